@@ -1,0 +1,86 @@
+"""The inputs of a build once read: zones, samples and tables, as plain arrays."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+
+@dataclass(frozen=True)
+class Areas:
+    """One geography: its area codes, and the position among them of each zone's area."""
+
+    codes: list[str]
+    of_zone: np.ndarray
+
+    def within(self, outer: "Areas") -> np.ndarray | None:
+        """The outer area of each of these areas, or None if they do not nest."""
+        parent = np.zeros(len(self.codes), np.int64)
+        parent[self.of_zone] = outer.of_zone
+        return parent if (parent[self.of_zone] == outer.of_zone).all() else None
+
+
+@dataclass(frozen=True)
+class Microdata:
+    """The usable records of a sample. `records` has a `sample_id` column, and text is categorical.
+
+    Whole households also have `members`, ordered by `household`, the position of each one's record.
+    """
+
+    file: str
+    records: pd.DataFrame
+    weights: np.ndarray
+    members: pd.DataFrame = field(default_factory=pd.DataFrame)
+    household: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
+
+    @property
+    def sizes(self) -> np.ndarray:
+        return np.bincount(self.household, minlength=len(self.records))
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """A census table, tied to a sample.
+
+    `counts` is areas by cells, with NaN where a count is unknown. `incidence` is what each record adds to each cell.
+    `cell_of` is the one cell of each record (or of each member, if the table counts members), or -1 for none; it is
+    None if cells overlap or hold sums. `labels` has a row for each cell and a column for each sample variable.
+    """
+
+    name: str
+    file: str
+    geography: str
+    areas: Areas
+    cells: list[str]
+    counts: np.ndarray
+    incidence: sparse.csr_array
+    cell_of: np.ndarray | None
+    labels: pd.DataFrame = field(default_factory=pd.DataFrame)
+    of_members: bool = False
+    is_sum: bool = False
+    priority: float = 1.0
+
+    @property
+    def complete(self) -> bool:
+        """Whether it counts every unit exactly once."""
+        return self.cell_of is not None and bool((self.cell_of >= 0).all())
+
+
+def sum_rows(values: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:
+    """Add up the rows that belong to each group."""
+    totals = np.zeros((count, *values.shape[1:]))
+    np.add.at(totals, groups, values)
+    return totals
+
+
+def components(count: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Number the connected parts of a graph, from 0, in order of their lowest node."""
+    label = np.arange(count)
+    while (label[first] != label[second]).any():
+        lowest = np.minimum(label[first], label[second])
+        for ends in (label[first], label[second]):
+            np.minimum.at(label, ends, lowest)
+        while (label != label[label]).any():
+            label = label[label]
+    return np.unique(label, return_inverse=True)[1]

@@ -1,0 +1,79 @@
+"""The errors that comppop raises on purpose. All share one root."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+
+class ComppopError(Exception):
+    """The root of every error that comppop raises on purpose."""
+
+
+class InputError(ComppopError):
+    """Input that cannot be used: what is wrong, where, and how to mend it."""
+
+    def __init__(self, problem: str, mend: str = "", file: object = "", place: str = "") -> None:
+        super().__init__(problem, mend, str(file), place)
+        self.problem, self.mend, self.file, self.place = problem, mend, str(file), place
+
+    def __str__(self) -> str:
+        where = ", ".join(part for part in (self.file, self.place) if part)
+        problem = self.problem if self.problem.endswith((".", "?")) else f"{self.problem}."
+        return f"{where + ': ' if where else ''}{problem} {self.mend}".rstrip()
+
+
+class InputErrors(InputError):
+    """Several faults found in one pass."""
+
+    def __init__(self, errors: Sequence[InputError]) -> None:
+        super().__init__(f"{len(errors)} problems")
+        self.errors = list(errors)
+        self.args = (self.errors,)
+
+    def __str__(self) -> str:
+        return "\n".join([f"{self.problem}:", *(f"- {error}" for error in self.errors)])
+
+
+class LinkError(InputError):
+    """The hard rules of a link cannot all hold."""
+
+
+def raise_all(errors: Sequence[InputError]) -> None:
+    """Raise the errors as one, if there are any."""
+    if errors:
+        raise errors[0] if len(errors) == 1 else InputErrors(errors)
+
+
+@contextmanager
+def located(file: object, place: str = "") -> Iterator[None]:
+    """Give a file and a place to any input error raised inside that names no file."""
+    try:
+        yield
+    except InputErrors:
+        raise
+    except InputError as error:
+        if error.file:
+            raise
+        both = ", ".join(part for part in (place, error.place) if part)
+        raise type(error)(error.problem, error.mend, file, both) from None
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Quote the first few items and count the rest."""
+    texts = [f"'{item}'" for item in items]
+    return ", ".join(texts[:most]) + (f" and {len(texts) - most:,} more" if len(texts) > most else "")
+
+
+def nearest(name: str, valid: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """The valid name most like `name`, if any is near."""
+    folded = {option.casefold(): option for option in valid}
+    found = get_close_matches(name.casefold(), folded, 1, cutoff)
+    return folded[found[0]] if found else None
+
+
+def suggest(name: str, valid: Iterable[str]) -> str:
+    """A mend for an unknown name: the nearest valid one, or else the choices."""
+    options = list(valid)
+    if near := nearest(name, options):
+        return f"Did you mean '{near}'?"
+    return f"Use one of {listing(options, 20)}." if options else "Remove it."

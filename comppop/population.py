@@ -1,0 +1,100 @@
+"""A population: one table for each level, and the evidence of how it was made."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from comppop.errors import InputError, listing
+
+PARENTS = {"persons": "households", "households": "dwellings", "dwellings": "buildings"}
+CORE_LEVELS = (*PARENTS, "buildings")
+EVIDENCE = ("zones", "fit", "adjustments", "rules", "violations")
+RESERVED_TABLES = (*CORE_LEVELS, *EVIDENCE, "samples", "members", "group", "events")
+FLAG = "rule_violation"
+
+
+def singular(level: str) -> str:
+    """`households` gives `household`, `classes` gives `class` and `companies` gives `company`."""
+    if level.endswith("ies"):
+        return level[:-3] + "y"
+    if level.endswith(("sses", "xes", "ches", "shes")):
+        return level[:-2]
+    return level if level.endswith("ss") else level.removesuffix("s")
+
+
+def key(level: str) -> str:
+    """The column that identifies the units of a level."""
+    return f"{singular(level)}_id"
+
+
+def count_column(level: str) -> str:
+    """The column in which a group holds its number of members of a level."""
+    return f"{singular(level)}_count"
+
+
+class Population:
+    """A built population. Get one from `comppop.build` or `comppop.load`.
+
+    Each table is a pandas frame, read when it is first used.
+    """
+
+    def __init__(self, tables: Mapping[str, pd.DataFrame], manifest: dict[str, Any]) -> None:
+        self._tables = tables
+        self.manifest = manifest
+
+    @property
+    def levels(self) -> dict[str, int]:
+        """The levels that it has, with the number of units in each."""
+        return dict(self.manifest["levels"])
+
+    def __getitem__(self, level: str) -> pd.DataFrame:
+        """The units of a level, by name."""
+        if level not in self.levels:
+            raise InputError(f"this population has no {level}", f"It has {listing(self.levels)}.")
+        return self._tables[level]
+
+    @property
+    def persons(self) -> pd.DataFrame:
+        return self["persons"]
+
+    @property
+    def households(self) -> pd.DataFrame:
+        return self["households"]
+
+    @property
+    def dwellings(self) -> pd.DataFrame:
+        return self["dwellings"]
+
+    @property
+    def buildings(self) -> pd.DataFrame:
+        return self["buildings"]
+
+    @property
+    def zones(self) -> pd.DataFrame:
+        """Each zone, empty ones too, with its parent areas and its boundary (WKB) if given."""
+        return self._tables["zones"]
+
+    @property
+    def fit(self) -> pd.DataFrame:
+        """Each cell of each table in each area: its `original`, `adjusted` and `built` counts."""
+        return self._tables["fit"]
+
+    @property
+    def adjustments(self) -> pd.DataFrame:
+        """Each count that reconciliation changed, with the reason."""
+        return self._tables["adjustments"]
+
+    @property
+    def rules(self) -> pd.DataFrame:
+        """Each linking rule, or band of one: what was `declared` and what was `achieved`."""
+        return self._tables["rules"]
+
+    @property
+    def violations(self) -> pd.DataFrame:
+        """Each group that breaks a hard rule."""
+        return self._tables["violations"]
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{count:,} {level}" for level, count in self.levels.items())
+        return f"<Population {self.manifest['spec']['name']!r}: {counts}>"
