@@ -1,0 +1,167 @@
+"""Tie a table to a sample: which records fall in which cells."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from comppop.census import Areas, Constraint, Microdata
+from comppop.errors import InputError, listing, located, nearest, suggest
+from comppop.expressions import Name, Scope, evaluate_mask, evaluate_numbers, find_name, fold, parse, parse_band
+from comppop.io.labels import match_labels
+from comppop.io.samples import scopes
+from comppop.io.tables import Counts, is_total
+from comppop.spec.build import Table
+
+UNLISTED = "(not listed)"
+
+
+def make_constraint(read: Counts, table: Table, sample: Microdata, areas: Areas, notes: list[str]) -> Constraint:
+    scope = scopes(sample.records, sample.members, sample.household)[bool(table.of)]
+    with located(read.sheet.path, f"table '{table.name}'"):
+        counted = evaluate_mask(parse(table.where or "true"), scope)
+        if table.cells:
+            rows, cells = _by_predicates(table, scope, counted)
+        else:
+            read, rows, cells = _by_labels(read, table, scope, counted, notes)
+        values = evaluate_numbers(parse(table.sum), scope)[rows] if table.sum else np.ones(len(rows))
+        if not np.isfinite(values).all():
+            problem = f"'{table.sum}' is missing for {(~np.isfinite(values)).sum():,} records"
+            raise InputError(problem, f'Say what they add, as in sum = "coalesce({table.sum}, 0)".')
+        counts = _by_area(read, table, areas, notes)
+    cell_of = np.full(len(scope), -1)
+    cell_of[rows] = cells
+    records = sample.household[rows] if table.of else rows
+    incidence = sparse.csr_array((values, (records, cells)), (len(sample.records), len(read.cells)))
+    incidence.eliminate_zeros()
+    wanted = np.nansum(counts, axis=0) * (np.bincount(cells, minlength=len(read.cells)) == 0)
+    if wanted.any():
+        notes.append(
+            f"Table '{table.name}': no sample record falls in {listing(np.array(read.cells)[wanted != 0])}, "
+            f"where the table counts {wanted.sum():,.10g}. That error cannot be avoided."
+        )
+    return Constraint(
+        name=table.name,
+        file=str(read.sheet.path),
+        geography=table.geography,
+        areas=areas,
+        cells=read.cells,
+        counts=counts,
+        incidence=incidence,
+        cell_of=None if table.sum or (cell_of >= 0).sum() < len(rows) else cell_of,
+        labels=read.labels,
+        of_members=bool(table.of),
+        is_sum=bool(table.sum),
+        priority=table.priority,
+    )
+
+
+def _by_predicates(table: Table, scope: Scope, counted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    hits = [np.flatnonzero(evaluate_mask(parse(cell), scope) & counted) for cell in table.cells.values()]
+    return np.concatenate(hits), np.repeat(np.arange(len(hits)), [len(rows) for rows in hits])
+
+
+def _by_labels(
+    read: Counts, table: Table, scope: Scope, counted: np.ndarray, notes: list[str]
+) -> tuple[Counts, np.ndarray, np.ndarray]:
+    """Records whose labels the table never combines get new cells, in which the count is zero."""
+    rows, found = np.flatnonzero(counted), {}
+    spelt = {fold(name): name for name in read.labels}
+    for name in table.labels:
+        if fold(name) not in spelt:
+            raise InputError(f"'labels' names '{name}', which is not in the table", suggest(name, read.labels))
+    defined = {spelt[fold(name)]: predicates for name, predicates in table.labels.items()}
+    variables = {name: _variable(name, table, scope) for name in read.labels}
+    for name, variable in variables.items():
+        read = _without_totals(read, name, scope, variable, defined.get(name, {}), notes)
+        wanted = list(dict.fromkeys(read.labels[name]))
+        codes = _match(scope, variable, wanted, defined.get(name, {}))[rows]
+        _check_match(table, scope, variable, wanted, codes, rows, notes)
+        found[name] = np.array([*wanted, UNLISTED], object)[codes]
+    if not found:
+        return read, rows, np.zeros(len(rows), np.int64)
+    listed = pd.MultiIndex.from_frame(read.labels.astype(object))
+    if listed.has_duplicates:
+        raise InputError(f"two columns have the labels {listing(listed[listed.duplicated()][0])}", "Mend one.")
+    records = pd.MultiIndex.from_arrays(list(found.values()))
+    added = records[listed.get_indexer(records) < 0].unique()
+    labels = pd.DataFrame([*listed, *added], columns=list(variables.values()))
+    cells = [*read.cells, *(" | ".join(row) for row in added)]
+    counts = np.pad(read.counts, ((0, 0), (0, len(added))))
+    return replace(read, cells=cells, labels=labels, counts=counts), rows, listed.append(added).get_indexer(records)
+
+
+def _variable(name: str, table: Table, scope: Scope) -> str:
+    """The sample column that a variable of the table stands for."""
+    wanted = (table.by or {}).get(name, name)
+    columns = list(scope.frame.columns)
+    found = find_name(wanted, columns)
+    if found is None:
+        mend = f'{suggest(wanted, columns)} Name the variables in \'by\', as in by = {{ "{name}" = "its column" }}.'
+        raise InputError(f"the sample has no column '{wanted}'", mend)
+    return found
+
+
+def _without_totals(
+    read: Counts, name: str, scope: Scope, variable: str, defined: dict[str, str], notes: list[str]
+) -> Counts:
+    column = scope.column(Name(variable))
+    real = {fold(label) for label in (*defined, *getattr(column, "categories", ()))}
+    totals = np.array([is_total(label) and fold(label) not in real for label in read.labels[name]])
+    if not totals.any() or totals.all():
+        return read
+    notes.append(f"{read.sheet.path.name}: {listing(set(read.labels[name][totals]))} was read as a total, not a cell.")
+    cells = [cell for cell, total in zip(read.cells, totals, strict=True) if not total]
+    return replace(read, cells=cells, labels=read.labels[~totals], counts=read.counts[:, ~totals])
+
+
+def _match(scope: Scope, variable: str, labels: list[str], defined: dict[str, str]) -> np.ndarray:
+    """Labels that the spec defines take their records first; the rest match by value."""
+    position = {fold(label): n for n, label in enumerate(labels)}
+    plain = [n for n, label in enumerate(labels) if fold(label) not in map(fold, defined)]
+    codes = np.array([*plain, -1])[match_labels(scope.column(Name(variable)), [labels[n] for n in plain])]
+    for label, predicate in reversed(defined.items()):
+        if fold(label) not in position:
+            raise InputError(f"'labels' defines '{label}', which is not in the table", suggest(label, labels))
+        codes[evaluate_mask(parse(predicate), scope)] = position[fold(label)]
+    return codes
+
+
+def _check_match(
+    table: Table, scope: Scope, variable: str, labels: list[str], codes: np.ndarray, rows: np.ndarray, notes: list[str]
+) -> None:
+    column = scope.column(Name(variable))
+    left = pd.unique(column[rows[codes < 0]])
+    values = ["(missing)" if pd.isna(value) else value if isinstance(value, str) else f"{value:g}" for value in left]
+    for label in np.array(labels)[np.bincount(codes + 1, minlength=len(labels) + 1)[1:] == 0].tolist():
+        mend = "Correct it, recode the sample, or define the label under 'labels'."
+        if not isinstance(column, pd.Categorical) and parse_band(label) is None and fold(label) != "na":
+            raise InputError(f"the label '{label}' is not a number or a band, and '{variable}' holds numbers", mend)
+        near = None if parse_band(label) else nearest(label, values, 0.7)
+        if near or (codes < 0).all():
+            hint = f"Did you mean '{near}'?" if near else f"The sample has {listing(values)}."
+            raise InputError(f"the label '{label}' matches no value of '{variable}' in the sample", f"{hint} {mend}")
+    if values:
+        notes.append(
+            f"Table '{table.name}' has no label for {variable} {listing(values)}, so it counts none of those "
+            f"{(codes < 0).sum():,} records. If it does not cover them, say what it covers in 'where'."
+        )
+
+
+def _by_area(read: Counts, table: Table, areas: Areas, notes: list[str]) -> np.ndarray:
+    """The counts in the order of the geography's areas."""
+    position = pd.Index(areas.codes).get_indexer(read.areas)
+    strays = [code for code, n, row in zip(read.areas, position, read.counts, strict=True) if n < 0 and np.nansum(row)]
+    if strays:
+        mend = f"Write the codes exactly as the lookup does (such as '{areas.codes[0]}'), or remove those rows."
+        raise InputError(f"no zone lies in the {table.geography} {listing(strays)}", mend)
+    counts = np.full((len(areas.codes), len(read.cells)), np.nan)
+    counts[position[position >= 0]] = read.counts[position >= 0]
+    if absent := sorted(set(areas.codes) - set(read.areas)):
+        problem = f"it has no row for the {table.geography} {listing(absent)}"
+        if not read.long:
+            mend = "Add the rows, with 0 for an empty area or 'x' for unknown counts. Codes must match to the letter."
+            raise InputError(problem, mend)
+        notes.append(f"Table '{table.name}': {problem}, and does not constrain it.")
+    return counts

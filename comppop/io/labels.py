@@ -1,0 +1,61 @@
+"""Match category labels to the values of a sample column."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from comppop.errors import InputError
+from comppop.expressions import Band, Column, band_edges, fold, parse_band
+
+_MISSING_LABELS = ("na", "n/a", "(missing)")
+
+
+def match_labels(column: Column, labels: Sequence[str]) -> np.ndarray:
+    """The position of each value's label, or -1.
+
+    Text matches the same text, or else the band that holds its own band. Numbers match the band that holds them.
+    Missing values match a label `NA`.
+    """
+    folded = {fold(label): n for n, label in enumerate(labels)}
+    if isinstance(column, pd.Categorical):
+        texts, codes = list(column.categories), column.codes
+        found = np.array([folded.get(fold(text), -1) for text in texts], np.int64)
+        rest = np.flatnonzero(found < 0)
+        own = np.array([parse_band(texts[n]) or (np.nan, np.nan) for n in rest]).reshape(-1, 2)
+        found[rest] = _match_bands(own[:, 0], own[:, 1], labels, [texts[n] for n in rest], _kin(texts, labels, rest))
+    else:
+        codes, values = pd.factorize(column.astype(np.float64))
+        spelt = [{"true": "1", "false": "0"}.get(fold(label), label) for label in labels]
+        found = _match_bands(values, values, spelt, values, None)
+    missing = next((folded[label] for label in _MISSING_LABELS if label in folded), -1)
+    return np.append(found, missing)[codes]
+
+
+def _kin(texts: list[str], labels: Sequence[str], rest: np.ndarray) -> np.ndarray:
+    """Which texts may match which labels as bands: `level 2` may match `2-3` or `levels 2-3`, but not `type 2`."""
+    words = [_subject(label) for label in labels]
+    own = [_subject(texts[n]) for n in rest]
+    return np.array([[not a or not b or bool(a & b) for a in own] for b in words], bool).reshape(len(words), len(own))
+
+
+def _subject(label: str) -> set[str]:
+    words = "".join(c if c.isalpha() else " " for c in fold(label)).split()
+    ignored = {"to", "and", "or", "under", "over", "less", "more", "than", "plus", "k"}
+    return {word.removesuffix("s") for word in words if word not in ignored}
+
+
+def _match_bands(
+    low: np.ndarray, high: np.ndarray, labels: Sequence[str], shown: Sequence[object], allowed: np.ndarray | None
+) -> np.ndarray:
+    bands: dict[int, Band] = {n: band for n, label in enumerate(labels) if (band := parse_band(label))}
+    found = np.full(len(low), -1)
+    for n, (start, end) in zip(bands, band_edges(list(bands.values())), strict=True):
+        inside = (start <= low) & (high <= end) & (True if allowed is None else allowed[n])
+        if (twice := np.flatnonzero(inside & (found >= 0))).size:
+            raise InputError(
+                f"the labels '{labels[found[twice[0]]]}' and '{labels[n]}' both cover the value {shown[twice[0]]}",
+                "Reword one (as in '10 to under 20'), remove it if it is a subtotal, or define it under 'labels'.",
+            )
+        found[inside] = n
+    return found

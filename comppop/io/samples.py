@@ -1,0 +1,164 @@
+"""Read a sample: type its columns, recode and derive more, join members, filter and weigh."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from comppop.census import Microdata
+from comppop.errors import InputError, listing, located
+from comppop.expressions import Name, Scope, evaluate, evaluate_mask, names, parse
+from comppop.io.files import Files
+from comppop.io.labels import match_labels
+from comppop.io.sheet import Sheet
+from comppop.spec.build import Members, Recode, Records, Sample
+
+
+def scopes(records: pd.DataFrame, members: pd.DataFrame, household: np.ndarray) -> tuple[Scope, Scope]:
+    """Scopes in which records see their `members`, and members their `household`."""
+    outer, inner = Scope(records), Scope(members)
+    if len(members.columns):
+        outer.children["members"] = (inner, household)
+        inner.parents["household"] = (outer, household)
+    return outer, inner
+
+
+def read_sample(files: Files, sample: Sample, members: Members | None) -> Microdata:
+    sheet = files.sheet(sample, [name for name in (sample.id, sample.weight) if name])
+    ids = _ids(sheet, sample)
+    records, people, household = _typed(sheet, sample), pd.DataFrame(), np.zeros(0, np.int64)
+    if members:
+        member_sheet = files.sheet(members, [name for name in (members.household, members.id) if name])
+        people, household = _typed(member_sheet, members), _households(member_sheet, members, ids, sheet)
+    outer, inner = scopes(records, people, household)
+    waiting = _add_columns(inner, members, files, wait_for=[*sample.recode, *sample.derive]) if members else {}
+    _add_columns(outer, sample, files)
+    if members:
+        _derive(inner, waiting, member_sheet.path)
+    kept, weights = _usable(outer, sample, sheet, files)
+    records = _with_ids(records, ids)[kept].reset_index(drop=True)
+    if not members:
+        return Microdata(str(sheet.path), _tidy(records), weights[kept])
+    alone = kept & (np.bincount(household, minlength=len(kept)) == 0)
+    if alone.any():
+        raise InputError(
+            f"{alone.sum():,} households have no member in {member_sheet.path.name}: {listing(ids[alone])}",
+            'Add their members, or leave them out with filter = "count(members) > 0".',
+            sheet.path,
+            f"line {sheet.lines[alone.argmax()]}",
+        )
+    order = np.flatnonzero(kept[household])
+    order = order[np.argsort(household[order], kind="stable")]
+    people = _with_ids(people, _ids(member_sheet, members)).take(order).reset_index(drop=True)
+    position = np.cumsum(kept) - 1
+    return Microdata(str(sheet.path), _tidy(records), weights[kept], _tidy(people), position[household[order]])
+
+
+def _ids(sheet: Sheet, source: Records) -> pd.Categorical:
+    """The id column as text, or else the number of each record, from 1."""
+    if source.id is None:
+        return pd.Categorical.from_codes(np.arange(len(sheet)), pd.RangeIndex(1, len(sheet) + 1).astype(str))
+    ids = sheet.text(source.id, required=True)
+    if len(ids.categories) < len(ids):
+        row = int(pd.Series(ids.codes).duplicated().argmax())
+        first = sheet.lines[(ids.codes == ids.codes[row]).argmax()]
+        mend = "Give each record its own id, or remove 'id' to number them."
+        raise sheet.fault(row, source.id, f"the id '{ids[row]}' is also on line {first}", mend)
+    return ids
+
+
+def _typed(sheet: Sheet, source: Records) -> pd.DataFrame:
+    return pd.DataFrame({name: sheet.typed(name, source.missing) for name in sheet.columns})
+
+
+def _with_ids(frame: pd.DataFrame, ids: pd.Categorical) -> pd.DataFrame:
+    return frame.rename(columns={"sample_id": "sample_sample_id"}).assign(sample_id=ids)
+
+
+def _tidy(frame: pd.DataFrame) -> pd.DataFrame:
+    """Forget the labels of records that were left out, and hold whole numbers as integers."""
+    for name, column in frame.items():
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            if not np.bincount(column.cat.codes.to_numpy(np.int64) + 1, minlength=len(column.cat.categories) + 1)[
+                1:
+            ].all():
+                frame[name] = column.cat.remove_unused_categories()
+        elif column.dtype == np.float64 and (column.abs() < 2**53).all() and not (column.to_numpy() % 1).any():
+            frame[name] = column.astype(np.int64)
+    return frame
+
+
+def _households(sheet: Sheet, members: Members, ids: pd.Categorical, households: Sheet) -> np.ndarray:
+    homes = sheet.text(members.household, required=True)
+    position = ids.categories.take(ids.codes).get_indexer(homes.categories)[homes.codes]
+    if (position < 0).any():
+        row = int(position.argmin())
+        raise sheet.fault(
+            row,
+            members.household,
+            f"{(position < 0).sum():,} members belong to a household, such as '{homes[row]}', "
+            f"that is not in {households.path.name}",
+            "Add the households or remove the members, and check that the sample's 'id' names the same code.",
+        )
+    return position
+
+
+def _add_columns(scope: Scope, source: Records, files: Files, wait_for: Collection[str] = ()) -> dict[str, str]:
+    """Recode, then derive in order. Returns the derivations left from the first that needs a `wait_for` column."""
+    path = files.path(source.file)
+    for name, recode in source.recode.items():
+        with located(path, f"recode.{name}"):
+            scope.frame[name] = _recode(scope, recode)
+    derive = list(source.derive.items())
+    needs = [any(n.owner == "household" and n.name in wait_for for n in names(parse(e))) for _, e in derive]
+    ready = needs.index(True) if any(needs) else len(derive)
+    _derive(scope, dict(derive[:ready]), path)
+    return dict(derive[ready:])
+
+
+def _derive(scope: Scope, expressions: dict[str, str], path: object) -> None:
+    for name, expression in expressions.items():
+        with located(path, f"derive.{name}"):
+            scope.frame[name] = evaluate(parse(expression), scope)
+
+
+def _recode(scope: Scope, recode: Recode) -> pd.Categorical:
+    column = scope.column(Name(recode.source))
+    old = [value for values in recode.labels.values() for value in values]
+    if repeated := [value for value in old if old.count(value) > 1]:
+        raise InputError(f"the value '{repeated[0]}' is under two labels", "Remove it from one.")
+    labels = list(dict.fromkeys([*recode.labels, *filter(None, [recode.otherwise])]))
+    new = [n for n, values in enumerate(recode.labels.values()) for _ in values]
+    codes = np.array([*new, -1])[match_labels(column, old)]
+    left = (codes < 0) & ~np.asarray(pd.isna(column))
+    if recode.otherwise:
+        codes[left] = labels.index(recode.otherwise)
+    elif left.any() and recode.otherwise is None:
+        raise InputError(
+            f"no label takes the values {listing(pd.unique(column[left]))} of '{recode.source}'",
+            "List them under a label, or set 'otherwise' to a label, or to \"\" for missing.",
+        )
+    return pd.Categorical.from_codes(codes, pd.Index(labels))
+
+
+def _usable(scope: Scope, sample: Sample, sheet: Sheet, files: Files) -> tuple[np.ndarray, np.ndarray]:
+    """The records that pass the filter and have a weight, and every record's weight."""
+    with located(sheet.path, "filter"):
+        passed = evaluate_mask(parse(sample.filter or "true"), scope)
+    if not passed.all():
+        files.notes.append(f"{sheet.path.name}: the filter leaves out {(~passed).sum():,} of {len(passed):,} records.")
+    weights = np.ones(len(passed))
+    if sample.weight in sample.derive:
+        with located(sheet.path, "weight"):
+            weights = np.asarray(evaluate(parse(f"`{sample.weight}` + 0"), scope))
+    elif sample.weight:
+        weights = sheet.numbers(sample.weight)
+    if (bad := passed & ~((weights >= 0) & np.isfinite(weights))).any():
+        mend = "Give it a weight of 0 or more, or filter it out."
+        raise sheet.fault(int(bad.argmax()), str(sample.weight), "this weight is missing or negative", mend)
+    kept = passed & (weights > 0)
+    if (passed & ~kept).any():
+        files.notes.append(f"{sheet.path.name}: {(passed & ~kept).sum():,} records have weight 0 and are never drawn.")
+    if not kept.any():
+        raise InputError("no record passes the filter with a weight above 0", "Loosen the filter.", sheet.path)
+    return kept, weights

@@ -1,0 +1,129 @@
+"""Read a census table, long or wide, into counts by area and cell."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from comppop.errors import InputError, listing
+from comppop.expressions import fold
+from comppop.io.files import Files
+from comppop.io.sheet import Sheet
+from comppop.spec.build import REGION, Table
+
+_TOTALS = ("total", "totals", "grand total", "all", "sum", "subtotal")
+
+
+@dataclass(frozen=True)
+class Counts:
+    """A table as its file has it. `labels` has a row for each cell and a column for each of the file's variables."""
+
+    sheet: Sheet
+    areas: list[str]
+    cells: list[str]
+    labels: pd.DataFrame
+    counts: np.ndarray
+    long: bool
+
+
+def is_total(label: str) -> bool:
+    text = fold(label).rstrip(":")
+    return text in _TOTALS or text.startswith(("total ", "total:", "all categories", "all ages", "both sexes"))
+
+
+def read_counts(files: Files, table: Table, zone_column: str) -> Counts:
+    """`zone_column` names the areas unless the table says otherwise."""
+    zone = None if table.geography == REGION and not table.zone else table.zone or zone_column
+    needed = [zone, table.count, *table.cells, *table.columns]
+    sheet = files.sheet(table, [name for name in needed if name])
+    zone = zone and sheet.name(zone)
+    if zone:
+        sheet = _without_total_rows(sheet, zone, files)
+    areas = sheet.text(zone, required=True) if zone else pd.Categorical([REGION] * len(sheet))
+    count = None if table.cells or table.columns else sheet.name(table.count) if table.count else sheet.find("count")
+    read = _long(sheet, table, areas, zone, count) if count else _wide(sheet, table, areas, zone)
+    if unknown := int(np.isnan(read.counts).sum()):
+        files.notes.append(
+            f"{sheet.path.name}: {unknown:,} counts are blank or suppressed, and are left unconstrained."
+        )
+    return read
+
+
+def _without_total_rows(sheet: Sheet, zone: str, files: Files) -> Sheet:
+    areas = sheet.text(zone)
+    totals = np.array([*(fold(code).rstrip(":") in _TOTALS for code in areas.categories), False])[areas.codes]
+    if not totals.any() or totals.all():
+        return sheet
+    files.notes.append(
+        f"{sheet.path.name}: the rows for '{areas[totals.argmax()]}' were read as totals, not as a zone."
+    )
+    return sheet.rows(~totals)
+
+
+def _values(sheet: Sheet, column: str, table: Table) -> np.ndarray:
+    values = sheet.numbers(column)
+    if not table.sum and (values < 0).any():
+        row = int((values < 0).argmax())
+        raise sheet.fault(row, column, f"the count {values[row]:g} is negative", "Write 'x' if it is unknown.")
+    return values
+
+
+def _refuse_repeats(sheet: Sheet, keys: np.ndarray, column: str, what: str, mend: str) -> None:
+    repeated = pd.Series(keys).duplicated().to_numpy()
+    if repeated.any():
+        row = int(repeated.argmax())
+        raise sheet.fault(row, column, f"this row repeats the {what} of line {sheet.lines[keys == keys[row]][0]}", mend)
+
+
+def _wide(sheet: Sheet, table: Table, areas: pd.Categorical, zone: str | None) -> Counts:
+    """One row an area, one column a cell."""
+    cells = list(table.cells or table.columns) or [name for name in sheet.columns if name != zone]
+    if not table.cells and not table.columns and len(table.by or ()) != 1:
+        raise InputError(
+            f"there is no column 'count' among {listing(sheet.columns)}",
+            "For a long table, name the column of counts in 'count'. For a wide one, give 'by' or 'cells'.",
+            sheet.path,
+            "header",
+        )
+    mend = "Keep one row for each area, or name the column of areas in 'zone'."
+    _refuse_repeats(sheet, areas.codes, zone or cells[0], "area", mend)
+    labels = pd.DataFrame()
+    if not table.cells:
+        labels = pd.DataFrame([table.columns.get(cell, [cell]) for cell in cells], columns=list(table.by or ()))
+    counts = np.column_stack([_values(sheet, cell, table) for cell in cells])
+    return Counts(sheet, list(areas), cells, labels, counts, long=False)
+
+
+def _long(sheet: Sheet, table: Table, areas: pd.Categorical, zone: str | None, count: str) -> Counts:
+    """One row a cell of an area. A missing row is a zero. Columns left out of `by` are added up over."""
+    others = [name for name in sheet.columns if name not in (zone, count)]
+    variables = others if table.by is None else list(table.by)
+    texts = {name: _one_spelling(sheet.text(name, required=True)) for name in variables}
+    cell = _combine([text.codes for text in texts.values()], len(sheet))
+    spare = [sheet.text(name) for name in others if name not in map(sheet.name, variables)]
+    rows = _combine([areas.codes, cell, *(text.codes for text in spare)], len(sheet))
+    _refuse_repeats(sheet, rows, count, "area and labels", "Remove one, or add them together.")
+    first = np.unique(cell, return_index=True)[1]
+    position = areas.codes.astype(np.int64) * len(first) + cell
+    for text in spare if pd.Series(position).duplicated().any() else ():
+        if totals := [label for label in text.categories if is_total(label)]:
+            problem = f"a column left out of 'by' has the label '{totals[0]}', so adding up would count units twice"
+            raise InputError(problem, "Remove those rows, or add the column to 'by'.", sheet.path)
+    counts = np.bincount(position, _values(sheet, count, table), len(areas.categories) * len(first))
+    labels = pd.DataFrame({name: list(text[first]) for name, text in texts.items()}, index=range(len(first)))
+    cells = [" | ".join(row) or count for row in labels.to_numpy().tolist()]
+    return Counts(sheet, list(areas.categories), cells, labels, counts.reshape(-1, len(first)), long=True)
+
+
+def _one_spelling(text: pd.Categorical) -> pd.Categorical:
+    """Labels that differ only in case or spacing become the first of them."""
+    codes = pd.factorize(np.array([fold(label) for label in text.categories], object))[0]
+    return pd.Categorical.from_codes(codes[text.codes], text.categories[np.unique(codes, return_index=True)[1]])
+
+
+def _combine(columns: list[np.ndarray], size: int) -> np.ndarray:
+    """Number the distinct combinations of codes, in order of first appearance."""
+    combined = np.zeros(size, np.int64)
+    for codes in columns:
+        combined = pd.factorize(combined * (int(codes.max()) + 2) + codes + 1)[0]
+    return combined

@@ -1,0 +1,1 @@
+"""Typed specs and rule files, checked before any work."""

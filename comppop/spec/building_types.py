@@ -1,0 +1,60 @@
+"""The rule file that says what each type of building is like."""
+
+import math
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from comppop.expressions import fold
+from comppop.expressions.bands import require_band
+from comppop.spec.loading import BandLabel, Label, Model
+
+
+def _drawable(bands: dict[str, float]) -> dict[str, float]:
+    for label in bands:
+        low, high = require_band(label)
+        if not 1 <= low <= high < math.inf or math.ceil(low) > high:
+            raise ValueError(f"cannot draw a whole number from '{label}'. Give both ends, from 1 up, as in '5-20'.")
+    if not sum(bands.values()) > 0:
+        raise ValueError("the weights add up to nothing. Give a band a weight above 0.")
+    return bands
+
+
+def _weighted(value: Any) -> Any:
+    return value if isinstance(value, dict) else {value: 1.0} if isinstance(value, str | int) else value
+
+
+# A number, a band, or a table from bands to weights. Whole numbers are drawn evenly within a band.
+Distribution = Annotated[
+    dict[BandLabel, Annotated[float, Field(ge=0)]], BeforeValidator(_weighted), AfterValidator(_drawable)
+]
+
+
+class BuildingType(Model):
+    name: str
+    structures: list[Label] = []
+    dwellings: Distribution
+    floors: Distribution
+    rooms: Distribution
+    year_built: Distribution
+    room_area: float = Field(gt=0)
+    value_per_room: Distribution
+    rent_per_room: Distribution
+
+
+class BuildingTypes(Model):
+    description: str = ""
+    rented: list[Label] = ["rented"]
+    type: list[BuildingType] = Field(min_length=1)
+
+    @property
+    def by_structure(self) -> dict[str, BuildingType]:
+        return {fold(label): kind for kind in self.type for label in (kind.name, *kind.structures)}
+
+    @model_validator(mode="after")
+    def _one_type_each(self) -> Self:
+        for kind in self.type:
+            for label in (kind.name, *kind.structures):
+                if self.by_structure[fold(label)] is not kind:
+                    raise ValueError(f"the structure '{label}' belongs to two types. Remove it from one.")
+        return self

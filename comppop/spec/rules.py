@@ -1,0 +1,87 @@
+"""Rule files: how members are linked into groups."""
+
+import re
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from comppop.errors import suggest
+from comppop.expressions import parse_band
+from comppop.spec.loading import BandLabel, Expression, Model
+
+GROUP, MEMBERS = "group", "members"
+_KINDS = ("require", "expect", "distribution", "minimise")
+_MOST_LIMITED_ROLES = 10
+
+
+class Role(Model):
+    where: Expression = "true"
+    count: BandLabel = "0+"
+
+
+class Rule(Model):
+    name: str
+    when: Expression | None = None
+    each: str | None = None
+    optional: bool = False
+    require: Expression | None = None
+    expect: Expression | None = None
+    share: float | None = Field(None, ge=0, le=1)
+    distribution: Expression | None = None
+    bands: dict[BandLabel, Annotated[float, Field(ge=0)]] = {}
+    minimise: Expression | None = None
+    weight: float | None = Field(None, gt=0, le=100)
+
+    @property
+    def kind(self) -> str:
+        return next(kind for kind in _KINDS if getattr(self, kind) is not None)
+
+    @property
+    def expression(self) -> str:
+        return str(getattr(self, self.kind))
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if sum(getattr(self, kind) is not None for kind in _KINDS) != 1:
+            raise ValueError(f"rule '{self.name}' needs exactly one of {', '.join(_KINDS)}. Keep or add one.")
+        for kind, key, given in (("expect", "share", self.share is not None), ("distribution", "bands", self.bands)):
+            if (self.kind == kind) != bool(given):
+                raise ValueError(f"in rule '{self.name}', '{kind}' and '{key}' go together. Give both or neither.")
+        if self.weight is not None and self.kind != "minimise":
+            raise ValueError(f"in rule '{self.name}', 'weight' is only for 'minimise'. Remove it.")
+        if self.bands and abs(sum(self.bands.values()) - 1) > 0.011:
+            raise ValueError(
+                f"the bands of rule '{self.name}' add up to {sum(self.bands.values()):g}. Make them add up to 1."
+            )
+        ordered = sorted((band, label) for label in self.bands if (band := parse_band(label)))
+        for (first, label), (second, other) in zip(ordered, ordered[1:], strict=False):
+            if second.low <= first.high:
+                raise ValueError(f"bands '{label}' and '{other}' of rule '{self.name}' overlap. Part them.")
+        return self
+
+
+class Rules(Model):
+    description: str = ""
+    size: Expression | None = None
+    max_size: int | None = Field(None, ge=1)
+    sweeps: int = Field(60, ge=1, le=100_000)
+    roles: dict[str, Role] = {}
+    rule: list[Rule] = []
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        for name in self.roles:
+            if name in (GROUP, MEMBERS) or not re.fullmatch(r"[^\W\d]\w*", name):
+                raise ValueError(
+                    f"a role cannot be called '{name}'. Use one word, other than '{GROUP}' and '{MEMBERS}'."
+                )
+        if sum(parse_band(role.count) != (0, float("inf")) for role in self.roles.values()) > _MOST_LIMITED_ROLES:
+            raise ValueError(f"over {_MOST_LIMITED_ROLES} roles have a 'count'. State the rest as rules.")
+        names = [rule.name for rule in self.rule]
+        for rule in self.rule:
+            if names.count(rule.name) > 1:
+                raise ValueError(f"two rules are called '{rule.name}'. Rename one.")
+            if rule.each not in (None, MEMBERS, *self.roles):
+                mend = suggest(str(rule.each), [MEMBERS, *self.roles])
+                raise ValueError(f"in rule '{rule.name}', each = '{rule.each}' is no role. {mend}")
+        return self
