@@ -1,0 +1,1 @@
+"""Make units: reconcile the tables, then choose sample records that fit them."""

@@ -1,0 +1,123 @@
+"""A level's tables and sample, collapsed to the distinct ways in which a record can add to the cells."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from comppop.census import Constraint, components
+from comppop.spec.build import Search
+from comppop.synthesis.reconcile import Strata
+
+
+@dataclass(frozen=True)
+class Pools:
+    """The pool of each record, and the pool that each zone draws on (-1 if it has no records)."""
+
+    of_record: np.ndarray
+    of_zone: np.ndarray
+    fallback: bool
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Records with the same cells, stratum and pool share a signature. Signatures are ordered by stratum.
+
+    `records` lists the records of signature s at `starts[s]:starts[s + 1]`, and `record_weights` is in that order.
+    `costs` has, for each table, what a unit of error costs in each area and cell.
+    """
+
+    name: str
+    zones: list[str]
+    tables: list[Constraint]
+    costs: list[np.ndarray]
+    scales: np.ndarray
+    incidence: sparse.csr_array
+    stratum: np.ndarray
+    totals: np.ndarray
+    pool: np.ndarray
+    pools: Pools
+    records: np.ndarray
+    record_weights: np.ndarray
+    starts: np.ndarray
+    max_reuse: int | None
+    search: Search
+
+    def blocks(self) -> list[np.ndarray]:
+        """The sets of zones that share a table, and so are fitted together."""
+        zones = np.arange(len(self.zones))
+        anchors = [np.unique(t.areas.of_zone, return_index=True)[1][t.areas.of_zone] for t in self.tables]
+        block = components(len(zones), np.tile(zones, len(anchors)), np.concatenate(anchors))
+        return np.split(np.argsort(block, kind="stable"), np.cumsum(np.bincount(block))[:-1])
+
+
+def make_problem(
+    name: str,
+    zones: list[str],
+    tables: list[Constraint],
+    weights: np.ndarray,
+    strata: Strata,
+    search: Search,
+    pools: Pools | None = None,
+    max_reuse: int | None = None,
+) -> Problem:
+    pools = pools or Pools(np.zeros(len(weights), np.int64), np.zeros(len(zones), np.int64), False)
+    incidence = sparse.hstack([table.incidence for table in tables], format="csr")
+    keys = (_row_hashes(incidence), pools.of_record, strata.of_record)
+    records = np.lexsort(keys)
+    changes = np.logical_or.reduce([key[records][1:] != key[records][:-1] for key in keys])
+    starts = np.concatenate([[0], np.flatnonzero(changes) + 1, [len(records)]])
+    first = records[starts[:-1]]
+    scales = [_scales(table) for table in tables]
+    return Problem(
+        name=name,
+        zones=zones,
+        tables=tables,
+        costs=[_costs(table, scale, search.objective) for table, scale in zip(tables, scales, strict=True)],
+        scales=np.concatenate(scales),
+        incidence=sparse.csr_array(incidence[first].multiply(1 / np.concatenate(scales))),
+        stratum=strata.of_record[first],
+        totals=strata.totals,
+        pool=pools.of_record[first],
+        pools=pools,
+        records=records,
+        record_weights=weights[records].astype(np.float64),
+        starts=starts,
+        max_reuse=max_reuse,
+        search=search,
+    )
+
+
+def _row_hashes(matrix: sparse.csr_array) -> np.ndarray:
+    """A 64-bit hash of each row: the sum of its entries, each mixed with its column by SplitMix64's finaliser."""
+    mixed = matrix.indices.astype(np.uint64) + np.uint64(1)
+    for ingredient in (np.uint64(0), matrix.data.astype(np.float64).view(np.uint64)):
+        mixed = (mixed ^ ingredient) * np.uint64(0x9E3779B97F4A7C15)
+        mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+        mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+        mixed ^= mixed >> np.uint64(31)
+    running = np.concatenate([np.zeros(1, np.uint64), np.cumsum(mixed)])
+    return running[matrix.indptr[1:]] - running[matrix.indptr[:-1]]
+
+
+def _scales(table: Constraint) -> np.ndarray:
+    """Sums are measured in typical records, so that an error of one household's income weighs as one household."""
+    values = np.abs(table.incidence.data)
+    return np.full(len(table.cells), values.mean() if table.is_sum and len(values) else 1.0)
+
+
+def _costs(table: Constraint, scale: np.ndarray, objective: str) -> np.ndarray:
+    weights = rsszm_weights(np.abs(table.counts) / scale) if objective == "rsszm" else 1.0
+    return np.where(np.isnan(table.counts), 0.0, table.priority * weights)
+
+
+def rsszm_weights(observed: np.ndarray) -> np.ndarray:
+    """The factor F of Huang and Williamson (2001, equations 7 and 8), for areas by cells.
+
+    A cell that holds its whole table has no variance, and is treated as they treat an empty one.
+    """
+    from scipy.special import chdtri
+
+    with np.errstate(invalid="ignore"):
+        variance = observed * (1 - observed / np.nansum(observed, axis=1, keepdims=True))
+    return 1 / (chdtri(observed.shape[1], 0.05) * np.where(variance > 1e-9, variance, 1.0))

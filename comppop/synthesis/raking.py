@@ -1,0 +1,132 @@
+"""Kernels that rake weights to the tables and turn them into whole numbers."""
+
+import numpy as np
+from numba import njit
+
+from comppop.synthesis.block import Block, Signatures
+
+# One step never scales a weight by more than e to this power, so a zero target cannot erase a needed record.
+_LONGEST_STEP = 4.0
+_FLOOR = 1e-30
+
+
+@njit(cache=True, nogil=True)
+def rake(block: Block, signatures: Signatures, rounds: int, tolerance: float) -> np.ndarray:
+    """Weights, zones by signatures, that meet the slots as nearly as `rounds` allow, and the strata exactly.
+
+    For cells that a record is either in or out of, this is iterative proportional fitting. Where a record adds
+    several members or an amount, each step is Newton's on the same exponential weights.
+    """
+    weights = block.prior.copy()
+    _meet_strata(block, signatures, weights)
+    last = np.inf
+    for _ in range(rounds):
+        error = 0.0
+        for slot in range(len(block.cell)):
+            if block.cost[slot] > 0:
+                error += _meet_slot(block, signatures, weights, slot)
+        _meet_strata(block, signatures, weights)
+        if error < tolerance or abs(last - error) < 1e-3 * min(error, tolerance * 100):
+            break
+        last = error
+    return weights
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _meet_slot(block: Block, signatures: Signatures, weights: np.ndarray, slot: int) -> float:
+    holders, values = signatures.holders, signatures.holder_values
+    first, last = signatures.holder_starts[block.cell[slot]], signatures.holder_starts[block.cell[slot] + 1]
+    total = squares = largest = lowest = 0.0
+    for z in range(block.zone_starts[slot], block.zone_starts[slot + 1]):
+        zone = block.zones[z]
+        for n in range(first, last):
+            part = weights[zone, holders[n]] * values[n]
+            total += part
+            squares += part * values[n]
+    if squares == 0:
+        return 0.0
+    for n in range(first, last):
+        largest, lowest = max(largest, abs(values[n])), min(lowest, values[n])
+    target = block.target[slot]
+    step = np.log(max(target, 1e-9) / total) * total / squares if lowest >= 0 else (target - total) / squares
+    step = min(max(step, -_LONGEST_STEP / largest), _LONGEST_STEP / largest)
+    unit = np.exp(step)
+    for z in range(block.zone_starts[slot], block.zone_starts[slot + 1]):
+        zone = block.zones[z]
+        for n in range(first, last):
+            weights[zone, holders[n]] *= unit if values[n] == 1 else np.exp(step * values[n])
+    return abs(target - total)
+
+
+@njit(cache=True, nogil=True)
+def _meet_strata(block: Block, signatures: Signatures, weights: np.ndarray) -> None:
+    for zone in range(len(weights)):
+        for stratum in range(block.totals.shape[1]):
+            total = 0.0
+            for s in range(signatures.strata[stratum], signatures.strata[stratum + 1]):
+                weights[zone, s] = max(weights[zone, s], _FLOOR * block.prior[zone, s])
+                total += weights[zone, s]
+            factor = block.totals[zone, stratum] / total if total > 0 else 0.0
+            for s in range(signatures.strata[stratum], signatures.strata[stratum + 1]):
+                weights[zone, s] *= factor
+
+
+@njit(cache=True, nogil=True)
+def systematic(
+    weights: np.ndarray, limits: np.ndarray, total: int, counts: np.ndarray, rng: np.random.Generator
+) -> None:
+    """Fill `counts` with whole numbers that add up to `total`, in proportion to the weights and within the limits."""
+    size = len(weights)
+    for n in range(size):
+        counts[n] = 0
+    left, mass = total, 0.0
+    for _ in range(size + 1):
+        mass, before = 0.0, left
+        for n in range(size):
+            mass += weights[n] if counts[n] == 0 else 0.0
+        for n in range(size):
+            if counts[n] == 0 and weights[n] > 0 and weights[n] * before >= limits[n] * mass:
+                counts[n] = min(limits[n], left)
+                left -= counts[n]
+        if left == before:
+            break
+    if left == 0:
+        return
+    position, step = rng.random(), left / mass
+    for n in range(size):
+        if counts[n] == 0:
+            position += weights[n] * step
+            counts[n] = min(int(position), limits[n], left)
+            position -= counts[n]
+            left -= counts[n]
+    # Floating-point error can leave one unit over.
+    for _ in range(left):
+        best = -1
+        for n in range(size):
+            if weights[n] > 0 and counts[n] < limits[n] and (best < 0 or weights[n] > weights[best]):
+                best = n
+        counts[best] += 1
+
+
+@njit(cache=True, nogil=True)
+def draw(block: Block, signatures: Signatures, weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Whole numbers of each signature in each zone, with every stratum's total exact."""
+    counts = np.zeros(weights.shape, np.int64)
+    for zone in range(len(weights)):
+        for stratum in range(block.totals.shape[1]):
+            a, b = signatures.strata[stratum], signatures.strata[stratum + 1]
+            systematic(weights[zone][a:b], signatures.limit[a:b], block.totals[zone, stratum], counts[zone][a:b], rng)
+    return counts
+
+
+@njit(cache=True, nogil=True)
+def spread(
+    counts: np.ndarray, used: np.ndarray, starts: np.ndarray, weights: np.ndarray, limit: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Share one zone's count of each signature among its records, so that the sample's variety survives."""
+    uses, limits = np.zeros(len(weights), np.int64), np.full(len(weights), limit)
+    for n in range(len(used)):
+        if counts[n]:
+            a, b = starts[used[n]], starts[used[n] + 1]
+            systematic(weights[a:b], limits[a:b], counts[n], uses[a:b], rng)
+    return uses
