@@ -1,0 +1,1 @@
+"""Make the stock: dwellings, and the buildings that hold them."""

@@ -1,0 +1,144 @@
+"""Dwellings and buildings made to house a zone's households, where no parcels are known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from comppop.errors import InputError, listing, suggest
+from comppop.expressions import as_column, fold
+from comppop.expressions.columns import numbers
+from comppop.housing.distributions import Distribution
+from comppop.rounding import round_keeping_sum
+from comppop.spec.building_types import BuildingType, BuildingTypes
+
+_COPIED = ("structure", "tenure")
+_KNOWN = ("rooms", "value", "rent", "year_built")
+_DRAWN = ("dwellings", "floors", "rooms", "year_built", "value_per_room", "rent_per_room")
+
+
+@dataclass(frozen=True)
+class Housing:
+    """Both are ordered by `zone`, a position. `building` is each dwelling's row, and `home` each household's own."""
+
+    dwellings: pd.DataFrame
+    dwelling_zone: np.ndarray
+    building: np.ndarray
+    buildings: pd.DataFrame
+    building_zone: np.ndarray
+    home: np.ndarray
+
+
+def vacant_dwellings(households: np.ndarray, vacancy: float) -> np.ndarray:
+    """For each zone, so that the region's rate is as near `vacancy` as whole numbers allow."""
+    return round_keeping_sum(households * vacancy / (1 - vacancy))
+
+
+class _Type:
+    def __init__(self, declared: BuildingType) -> None:
+        self.room_area = declared.room_area
+        self.of = {name: Distribution(getattr(declared, name)) for name in _DRAWN}
+
+
+def _types(households: pd.DataFrame, declared: BuildingTypes) -> list[_Type]:
+    """The type of each label of `structure`."""
+    if "structure" not in households or not isinstance(households["structure"].dtype, pd.CategoricalDtype):
+        mend = "Make one in the household sample with 'recode' or 'derive', or derive structure = \"'detached'\"."
+        raise InputError("[stock] needs a text column 'structure' on the households", mend)
+    if blank := households["structure"].isna().sum():
+        raise InputError(
+            f"{blank:,} household records have no structure", "Filter them out, or recode with 'otherwise'."
+        )
+    labels, known = households["structure"].cat.categories, declared.by_structure
+    if unknown := [label for label in labels if fold(label) not in known]:
+        mend = f"{suggest(unknown[0], known)} Or add it to a type's 'structures' in a copy of the building types."
+        raise InputError(f"no building type has the structure {listing(unknown)}", mend)
+    return [_Type(known[fold(label)]) for label in labels]
+
+
+def make_stock(
+    households: pd.DataFrame,
+    zone: np.ndarray,
+    vacant: np.ndarray,
+    declared: BuildingTypes,
+    rngs: list[np.random.Generator],
+) -> Housing:
+    """One dwelling like each household's own, and the vacant ones like those of neighbours drawn at random.
+
+    What a household's record says of its dwelling is kept. The rest is drawn from its building type.
+    """
+    types, structure = _types(households, declared), households["structure"].cat.codes.to_numpy()
+    unknown = np.full(len(households), np.nan)
+    known = {
+        name: numbers(as_column(households[name]), f"'{name}'") if name in households else unknown for name in _KNOWN
+    }
+    rented = ~np.isnan(known["rent"]) & np.isnan(known["value"])
+    if "tenure" in households:
+        labels = households["tenure"].astype("category").cat
+        rents = [fold(str(label)) in map(fold, declared.rented) for label in labels.categories]
+        rented |= np.array([*rents, False])[labels.codes] & np.isnan(known["value"])
+    donors, dwellings, buildings = [], [], []
+    for number, rng in enumerate(rngs):
+        own = np.flatnonzero(zone == number)
+        donor = np.concatenate([own, rng.choice(own, vacant[number])])
+        for code in np.unique(structure[donor]):
+            rows = rng.permutation(donor[structure[donor] == code])
+            rows = rows[np.argsort(known["year_built"][rows], kind="stable")]
+            homes, blocks = _of_one_type(types[code], {n: v[rows] for n, v in known.items()}, rented[rows], rng)
+            donors.append(rows)
+            dwellings.append(homes)
+            buildings.append(blocks)
+    donor = np.concatenate([np.zeros(0, np.int64), *donors])
+    dwelling_frame = households[[name for name in _COPIED if name in households]].take(donor).reset_index(drop=True)
+    dwelling_frame = dwelling_frame.assign(**_joined(dwellings, ("rooms", "value", "rent")))
+    columns = _joined(buildings, ("dwelling_count", "floors", "floor_space", "year_built"))
+    building = np.repeat(np.arange(len(columns["floors"])), columns["dwelling_count"].astype(np.int64))
+    first = np.unique(building, return_index=True)[1]
+    building_frame = dwelling_frame[["structure"]].take(first).reset_index(drop=True).assign(**columns)
+    return Housing(
+        dwellings=dwelling_frame.astype({"rooms": np.int64}),
+        dwelling_zone=zone[donor],
+        building=building,
+        buildings=building_frame.astype(dict.fromkeys(("dwelling_count", "floors", "year_built"), np.int64)),
+        building_zone=zone[donor[first]],
+        home=np.unique(donor, return_index=True)[1],
+    )
+
+
+def _joined(parts: list[dict[str, np.ndarray]], names: tuple[str, ...]) -> dict[str, np.ndarray]:
+    return {name: np.concatenate([np.zeros(0), *(part[name] for part in parts)]) for name in names}
+
+
+def _of_one_type(
+    kind: _Type, known: dict[str, np.ndarray], rented: np.ndarray, rng: np.random.Generator
+) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """The dwellings of one structure in one zone, and the buildings that hold them in order."""
+    count = len(rented)
+
+    def known_or(name: str, drawn: np.ndarray) -> np.ndarray:
+        return np.where(np.isnan(known[name]), drawn, known[name])
+
+    rooms = np.round(known_or("rooms", kind.of["rooms"].draw(count, rng)))
+    value = known_or("value", np.where(rented, np.nan, rooms * kind.of["value_per_room"].draw(count, rng)))
+    rent = known_or("rent", np.where(rented, rooms * kind.of["rent_per_room"].draw(count, rng), np.nan))
+    # One quantile sets a building's size and its floors, so that large buildings are the tall ones.
+    quantiles = rng.random(count)
+    sizes = kind.of["dwellings"].at(quantiles)
+    sizes = sizes[: np.searchsorted(np.cumsum(sizes), count) + 1]
+    sizes[-1] -= sizes.sum() - count
+    if len(sizes) > 1 and sizes[-1] < kind.of["dwellings"].low.min():
+        sizes = _without_last(sizes, kind.of["dwellings"].high.max())
+    starts = np.cumsum(sizes) - sizes
+    years = known["year_built"][starts + sizes // 2]
+    return {"rooms": rooms, "value": value, "rent": rent}, {
+        "dwelling_count": sizes,
+        "floors": kind.of["floors"].at(quantiles[: len(sizes)]),
+        "floor_space": np.add.reduceat(rooms, starts) * kind.room_area,
+        "year_built": np.where(np.isnan(years), kind.of["year_built"].draw(len(sizes), rng), years),
+    }
+
+
+def _without_last(sizes: np.ndarray, largest: int) -> np.ndarray:
+    """Share out a remainder too small to be a building of its type, if the others have room for it."""
+    room = np.cumsum(largest - sizes[:-1])
+    return sizes[:-1] + np.diff(np.minimum(room, sizes[-1]), prepend=0) if room[-1] >= sizes[-1] else sizes

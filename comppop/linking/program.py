@@ -1,0 +1,84 @@
+"""A rule set reduced to arithmetic on numbered columns, holding no text and none of the rules' numbers.
+
+Two rule sets that differ only in their numbers have equal programs, and so share their machine code.
+"""
+
+from dataclasses import dataclass
+
+ALL_MEMBERS = -1
+
+
+@dataclass(frozen=True)
+class Constant:
+    index: int
+
+
+@dataclass(frozen=True)
+class GroupValue:
+    column: int
+
+
+@dataclass(frozen=True)
+class MemberValue:
+    """A column of the member who has the role, or of the member in hand where members are gone through."""
+
+    role: int
+    column: int
+
+
+@dataclass(frozen=True)
+class RoleCount:
+    role: int
+
+
+@dataclass(frozen=True)
+class Aggregate:
+    function: str
+    role: int
+    value: "Term"
+    condition: "Term | None"
+
+
+@dataclass(frozen=True)
+class Operation:
+    function: str
+    arguments: tuple["Term", ...] = ()
+
+
+Term = Constant | GroupValue | MemberValue | RoleCount | Aggregate | Operation
+
+
+@dataclass(frozen=True)
+class Check:
+    """One rule. Each time that it applies, it adds to the outcomes numbered from `first`:
+
+    - `test`: 1 to the first if the value is true, or else to the second;
+    - `range`: the same for lying between the two `edges`, and the distance from them to the third;
+    - `bands`: 1 to that of the pair of `edges` that holds the value, or else to the one after them all;
+    - `amount`: 1 to the first, and the value to the second.
+    """
+
+    kind: str
+    first: int
+    value: Term
+    when: Term | None = None
+    each: int | None = None
+    edges: tuple[Term, ...] = ()
+
+    @property
+    def outcomes(self) -> slice:
+        count = {"test": 2, "range": 3, "bands": len(self.edges) // 2 + 1, "amount": 2}[self.kind]
+        return slice(self.first, self.first + count)
+
+
+@dataclass(frozen=True)
+class Program:
+    """A member's row has `width` columns, and the first is the role."""
+
+    roles: int
+    width: int
+    checks: tuple[Check, ...]
+
+    @property
+    def outcomes(self) -> int:
+        return self.checks[-1].outcomes.stop

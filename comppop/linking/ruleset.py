@@ -1,0 +1,108 @@
+"""A rule file made ready for one set of members and groups: its program, and the arrays that the program reads."""
+
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+import pandas as pd
+
+from comppop.errors import located
+from comppop.expressions import band_edges, find_name, names, parse
+from comppop.expressions.bands import require_band
+from comppop.linking.lowering import Lowering
+from comppop.linking.program import ALL_MEMBERS, Check, Operation, Program, RoleCount, Term
+from comppop.linking.structure import UNLIMITED, Roles, assign_roles, roles_of, size_limits
+from comppop.spec.rules import GROUP, Rule, Rules
+
+SIZE_RULE = "groups are of their size"
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A rule as the engine sees it. `rule` is None for those that `size` and the roles' counts imply.
+
+    `shares` is the declared share of each outcome, for `expect` and `distribution` rules.
+    """
+
+    name: str
+    check: Check
+    rule: Rule | None = None
+    shares: np.ndarray | None = None
+
+    @property
+    def hard(self) -> bool:
+        return self.rule is None or self.rule.kind == "require"
+
+
+@dataclass(frozen=True)
+class RuleSet:
+    rules: Rules
+    roles: Roles
+    role: np.ndarray
+    limits: np.ndarray
+    entries: list[Entry]
+    program: Program
+    members: np.ndarray
+    groups: np.ndarray
+    constants: np.ndarray
+    notes: list[str]
+
+
+def compile_rules(rules: Rules, members: pd.DataFrame, groups: pd.DataFrame) -> RuleSet:
+    roles, role, limits = roles_of(rules), assign_roles(rules, members), size_limits(rules, groups)
+    lowering, entries, notes = Lowering(roles, role, members, groups), [], []
+    edges = (lowering.store(GROUP, limits[:, 0]), lowering.store(GROUP, limits[:, 1]))
+    entries.append(Entry(SIZE_RULE, Check("range", 0, RoleCount(ALL_MEMBERS), edges=edges)))
+    for number in np.flatnonzero(roles.limited).tolist():
+        least, most = roles.least[number], roles.most[number]
+        count = f"{least}" if least == most else f"{least} or more" if most == UNLIMITED else f"{least} to {most}"
+        edges = (lowering.constant(least), lowering.constant(most))
+        check = Check("range", entries[-1].check.outcomes.stop, RoleCount(number), edges=edges)
+        entries.append(Entry(f"groups have {count} of the role '{roles.names[number]}'", check))
+    for rule in rules.rule:
+        if rule.optional and (absent := _absent_column(rule, members, groups)):
+            notes.append(f"the optional rule '{rule.name}' is not used, as there is no column '{absent}'")
+            continue
+        with located("", f"rule '{rule.name}'"):
+            entries.append(_entry(rule, lowering, entries[-1].check.outcomes.stop))
+    notes += [
+        f"the rules look for {column} '{text}', which no record has" for column, text in dict.fromkeys(lowering.unseen)
+    ]
+    return RuleSet(
+        rules=rules,
+        roles=roles,
+        role=role,
+        limits=limits,
+        entries=entries,
+        program=Program(len(roles.names), len(lowering.member_columns), tuple(entry.check for entry in entries)),
+        members=np.column_stack(lowering.member_columns),
+        groups=np.column_stack(lowering.group_columns),
+        constants=np.array([*lowering.constants, 0.0]),
+        notes=notes,
+    )
+
+
+def _absent_column(rule: Rule, members: pd.DataFrame, groups: pd.DataFrame) -> str | None:
+    used = [name for source in (rule.expression, rule.when or "true") for name in names(parse(source)) if name.owner]
+    return next(
+        (n.name for n in used if not find_name(n.name, (groups if n.owner == GROUP else members).columns)), None
+    )
+
+
+def _entry(rule: Rule, lowering: Lowering, first: int) -> Entry:
+    """A rule applies where its `when` holds and the one-to-a-group roles that it reads are there."""
+    bound = frozenset([rule.each] if rule.each else [])
+    tree, when = parse(rule.expression), parse(rule.when) if rule.when else None
+    value = (lowering.truth if rule.kind in ("require", "expect") else lowering.term)(tree, bound)
+    needed = dict.fromkeys(lowering.needed_roles(tree) + (lowering.needed_roles(when) if when else []))
+    conditions: list[Term] = [RoleCount(lowering.number[role]) for role in needed]
+    conditions += [lowering.truth(when, bound)] if when else []
+    applies = reduce(lambda a, b: Operation("and", (a, b)), conditions) if conditions else None
+    kind, edges, shares = "amount" if rule.kind == "minimise" else "test", [], None
+    if rule.share is not None:
+        shares = np.array([rule.share, 1 - rule.share])
+    if rule.bands:
+        kind, shares = "bands", np.array([*rule.bands.values(), 0]) / sum(rule.bands.values())
+        edges = [lowering.constant(edge) for edge in band_edges([*map(require_band, rule.bands)]).ravel()]
+    each = lowering.number[rule.each] if rule.each else None
+    return Entry(rule.name, Check(kind, first, value, applies, each, tuple(edges)), rule, shares)
