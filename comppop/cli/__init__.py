@@ -1,0 +1,18 @@
+"""The command line: parse arguments, call the public API, show progress."""
+
+import sys
+
+from comppop.cli.commands import app
+from comppop.errors import InputError
+
+
+def main() -> None:
+    """Exit with 0 on success, 2 on bad input and 1 otherwise."""
+    try:
+        app(prog_name="comppop")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(1)

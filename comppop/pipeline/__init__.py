@@ -1,0 +1,1 @@
+"""Run a build: read, reconcile, split by area, dispatch and assemble."""

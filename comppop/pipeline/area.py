@@ -1,0 +1,141 @@
+"""Assemble one area: expand the chosen records, make the stock and link the levels."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from comppop.errors import InputError, LinkError, located
+from comppop.housing.stock import make_stock
+from comppop.linking.outcomes import broken_rules, explain
+from comppop.linking.ruleset import RuleSet, compile_rules
+from comppop.pipeline.plan import LinkPlan, Plan
+from comppop.pipeline.units import Units, members_of, rows_of
+from comppop.population import FLAG, count_column
+from comppop.streams import stream
+from comppop.synthesis.optimise import Selection
+
+
+@dataclass(frozen=True)
+class Area:
+    """Zones that are linked together, with each level's selections and each zone's number of vacant dwellings."""
+
+    zones: np.ndarray
+    selections: dict[str, list[Selection]]
+    vacant: np.ndarray
+    seed: int
+
+
+@dataclass
+class Assembled:
+    """By link: `tallies` has the rules' outcomes, and `violations` each broken rule with its group's row."""
+
+    zones: np.ndarray
+    levels: dict[str, Units] = field(default_factory=dict)
+    tallies: dict[str, np.ndarray] = field(default_factory=dict)
+    violations: dict[str, list[tuple[int, str]]] = field(default_factory=dict)
+
+
+def assemble(plan: Plan, area: Area) -> Assembled:
+    result = expand(plan, area)
+    for link in plan.links:
+        _link(plan, link, area, result)
+    if plan.shapes and "buildings" in result.levels:
+        _place(plan, area, result.levels["buildings"])
+    return result
+
+
+def rehearse(plan: Plan) -> dict[str, RuleSet]:
+    """Try the stock and the rules on one copy of every record, so that their faults show before any work."""
+    if not plan.links and not plan.types:
+        return {}
+    every = {name: np.arange(len(level.sample.records)) for name, level in plan.levels.items()}
+    selections = {name: [Selection(0, records, np.ones_like(records))] for name, records in every.items()}
+    levels = expand(plan, Area(np.zeros(1, np.int64), selections, np.zeros(1, np.int64), 0)).levels
+    compiled = {}
+    for link in plan.links:
+        with located(link.file):
+            compiled[link.members] = compile_rules(link.rules, levels[link.members].frame, levels[link.groups].frame)
+        levels[link.groups].frame[count_column(link.members)] = 0
+        plan.notes.extend(f"In {link.file.name}, {note}." for note in compiled[link.members].notes)
+    return compiled
+
+
+def _streams(plan: Plan, area: Area, *purpose: str) -> list[np.random.Generator]:
+    return [stream(area.seed, *purpose, plan.zones.codes[zone]) for zone in area.zones]
+
+
+def expand(plan: Plan, area: Area) -> Assembled:
+    """Every level's units, before any link by rules."""
+    result, none = Assembled(area.zones), np.zeros(0, np.int64)
+    for name, selections in area.selections.items():
+        sample = plan.levels[name].sample
+        records = np.concatenate([none, *(np.repeat(chosen.records, chosen.uses) for chosen in selections)])
+        position = np.searchsorted(area.zones, [chosen.zone for chosen in selections])
+        zone = np.repeat(position, [chosen.uses.sum() for chosen in selections]) if selections else none
+        result.levels[name] = Units(rows_of(sample.records, records), zone)
+        if len(sample.members):
+            result.levels["persons"] = members_of(sample, records, zone)
+            result.levels[name].frame[count_column("persons")] = sample.sizes[records]
+    if plan.types:
+        households = result.levels["households"]
+        with located(plan.path, "stock"):
+            stock = make_stock(
+                households.frame, households.zone, area.vacant, plan.types, _streams(plan, area, "stock")
+            )
+        households.parent_level, households.parent = "dwellings", stock.home
+        stock.dwellings[count_column("households")] = np.bincount(stock.home, minlength=len(stock.dwellings))
+        result.levels["dwellings"] = Units(stock.dwellings, stock.dwelling_zone, "buildings", stock.building)
+        result.levels["buildings"] = Units(stock.buildings, stock.building_zone)
+    return result
+
+
+def _link(plan: Plan, link: LinkPlan, area: Area, result: Assembled) -> None:
+    from comppop.linking import engine
+
+    members, groups = result.levels[link.members], result.levels[link.groups]
+    for zone in np.setdiff1d(members.zone, groups.zone)[:1]:
+        problem = f"it has {(members.zone == zone).sum():,} {link.members} and no {link.groups} to put them in"
+        mend = 'Mend the tables, or set adjust = "groups" in the link.'
+        raise LinkError(problem, mend, plan.path, f"zone '{plan.zones.codes[area.zones[zone]]}'")
+    with located(link.file):
+        rules = compile_rules(link.rules, members.frame, groups.frame)
+    linked = engine.link(rules, members.zone, groups.zone, _streams(plan, area, "link", link.members))
+    broken = broken_rules(rules, linked)
+    if broken and link.spec.on_violation == "stop":
+        group, entry = min(broken, key=lambda pair: pair[1].check.first)
+        zone = groups.zone == groups.zone[group]
+        count = sum(other is entry and zone[g] for g, other in broken)
+        raise LinkError(
+            f"the hard rule '{entry.name}' fails in {count:,} of the {zone.sum():,} {link.groups} of zone "
+            f"'{plan.zones.codes[area.zones[groups.zone[group]]]}': "
+            f"{explain(rules, linked, entry, group, zone, members.frame, groups.frame)}",
+            f'Loosen the rule, or set on_violation = "flag" in [{link.members}.link] to complete with those flagged.',
+            link.file,
+        )
+    members.parent_level, members.parent = link.groups, linked.group
+    groups.frame[count_column(link.members)] = np.bincount(linked.group, minlength=len(groups.frame))
+    groups.frame[FLAG] = np.isin(np.arange(len(groups.frame)), list(linked.broken))
+    result.tallies[link.members] = linked.tally
+    result.violations[link.members] = [(group, entry.name) for group, entry in broken]
+
+
+def check_boundaries(plan: Plan, built_on: np.ndarray) -> None:
+    """Every zone with buildings needs a polygon to put them in."""
+    if plan.shapes and (plan.types or "buildings" in plan.levels):
+        for zone in np.flatnonzero(built_on & np.equal(plan.shapes.polygons, np.array(None)))[:1]:
+            problem = f"there is no polygon for zone '{plan.zones.codes[zone]}', which has buildings"
+            raise InputError(problem, "Add it, or remove 'boundaries' from the spec.", plan.shapes.file)
+
+
+def _place(plan: Plan, area: Area, buildings: Units) -> None:
+    import shapely
+
+    from comppop.housing.placement import random_points
+
+    assert plan.shapes is not None
+    points, rngs = np.empty((len(buildings.zone), 2)), _streams(plan, area, "placement")
+    for zone in np.unique(buildings.zone):
+        here = buildings.zone == zone
+        points[here] = random_points(plan.shapes.polygons[area.zones[zone]], int(here.sum()), rngs[zone])
+    buildings.frame[["x", "y"]] = points
+    buildings.frame["geometry"] = shapely.to_wkb(shapely.points(points))

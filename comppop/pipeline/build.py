@@ -1,0 +1,152 @@
+"""A build from start to finish."""
+
+import platform
+import sys
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from comppop.errors import InputError, located
+from comppop.housing.stock import vacant_dwellings
+from comppop.io.folders import check_replaceable, whole_folder
+from comppop.io.store import TableWriter, load, to_arrow
+from comppop.pipeline import evidence
+from comppop.pipeline.area import Area, assemble, check_boundaries, rehearse
+from comppop.pipeline.output import Output
+from comppop.pipeline.plan import Plan, make_plan
+from comppop.pipeline.targets import make_targets, problem_of
+from comppop.pipeline.workers import available_cores, in_order
+from comppop.population import Population
+from comppop.synthesis.block import must_borrow
+from comppop.synthesis.optimise import Selection, optimise
+from comppop.synthesis.problem import Problem
+
+Progress = Callable[[str, int, int], None]
+
+# An area has about this many units of its largest level. Rules' shares are tuned over an area, so changing the number
+# changes results.
+_AREA_UNITS = 30_000
+_SYNTHESIS_TASKS = 32
+_LIBRARIES = ("comppop", "numpy", "pandas", "numba", "llvmlite", "scipy", "pyarrow", "pydantic", "shapely", "pyogrio")
+
+
+def build(
+    spec: str | Path,
+    out: str | Path | None = None,
+    *,
+    data: str | Path | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Population:
+    """Build the population that a spec describes.
+
+    Args:
+        spec: The TOML file.
+        out: The folder to store it in. Without one, it is kept in memory.
+        data: The folder that the spec's input paths start from. By default, the spec's own.
+        seed: Replaces the spec's seed.
+        workers: How many areas to work on at once. By default, one for each core. It never changes the result.
+        progress: Called with the name of a stage, how much of it is done, and how much there is.
+
+    Raises:
+        InputError: If the input cannot be used. Nothing is written.
+    """
+    if (workers is not None and workers < 1) or (seed is not None and seed < 0):
+        raise InputError("workers must be 1 or more, and the seed 0 or more", "Change the number.")
+    report = progress or (lambda *_: None)
+    if out is not None:
+        check_replaceable(Path(out))
+    report("Reading", 0, 1)
+    plan = make_plan(Path(spec), None if data is None else Path(data))
+    report("Reading", 1, 1)
+    with ExitStack() as stack:
+        folder = None if out is None else stack.enter_context(whole_folder(Path(out)))
+        writer = stack.enter_context(closing(TableWriter(folder, plan.shapes.crs if plan.shapes else None)))
+        manifest = _run(
+            plan, plan.spec.seed if seed is None else int(seed), workers or available_cores(), writer, report
+        )
+    return writer.in_memory(manifest) if out is None else load(out)
+
+
+def _run(plan: Plan, seed: int, workers: int, writer: TableWriter, report: Progress) -> dict[str, Any]:
+    compiled, targets = rehearse(plan), make_targets(plan)
+    totals = {name: level.strata.totals.sum(axis=1) for name, level in targets.items()}
+    check_boundaries(plan, totals.get("buildings", totals.get("households", np.zeros(1))) > 0)
+    problems = {name: problem_of(plan, name, level) for name, level in targets.items()}
+    borrowing = {}
+    for name, problem in problems.items():
+        with located(plan.path, f"{name}.sample"):
+            borrowing[name] = must_borrow(problem)
+    selections = {name: _synthesise(problems[name], borrowing[name], seed, workers, report) for name in problems}
+    for name, chosen in selections.items():
+        if borrowers := [selection.borrowed for selection in chosen if selection.borrowed]:
+            plan.notes.append(f"{len(borrowers):,} zones drew {sum(borrowers):,} {name} from outside their own pool.")
+
+    output, areas = Output(plan, writer), _areas(plan, totals, selections, seed)
+    stage = "Linking" if plan.links else "Writing"
+    report(stage, 0, len(areas))
+    for done, assembled in enumerate(in_order(assemble, plan, areas, workers), 1):
+        output.add(assembled)
+        report(stage, done, len(areas))
+
+    fit = evidence.fit_table(plan, targets, selections)
+    tables = {
+        "zones": evidence.zones_table(plan),
+        "fit": fit.drop(columns="reason"),
+        "adjustments": evidence.adjustments_table(fit),
+        "rules": evidence.rules_table(compiled, output.tallies),
+        "violations": evidence.violations_table(output.violations),
+    }
+    for name, table in tables.items():
+        writer.append(name, to_arrow(table))
+    return writer.finish({**_provenance(plan, seed), "levels": output.counts(), "fit": evidence.fit_summary(fit)})
+
+
+def _optimise(shared: tuple[Problem, np.ndarray, int], blocks: list[np.ndarray]) -> list[Selection]:
+    return optimise(shared[0], blocks, shared[1], shared[2])
+
+
+def _synthesise(problem: Problem, borrowing: np.ndarray, seed: int, workers: int, report: Progress) -> list[Selection]:
+    blocks, stage = problem.blocks(), f"Fitting {problem.name}"
+    count = min(len(blocks), _SYNTHESIS_TASKS)
+    tasks, selections = [blocks[n::count] for n in range(count)], []
+    report(stage, 0, count)
+    for done, chosen in enumerate(in_order(_optimise, (problem, borrowing, seed), tasks, workers), 1):
+        selections += chosen
+        report(stage, done, count)
+    return sorted(selections, key=lambda selection: selection.zone)
+
+
+def _areas(plan: Plan, totals: dict[str, np.ndarray], selections: dict[str, list[Selection]], seed: int) -> list[Area]:
+    """Where rules link, zones are dealt out like cards, so that each area is a cross-section of the region.
+
+    The declared shares then hold in each area without being forced on every neighbourhood.
+    """
+    zones = np.arange(len(plan.zones.codes))
+    count = int(np.clip(round(max(level.sum() for level in totals.values()) / _AREA_UNITS), 1, len(zones)))
+    area_of = zones % count if plan.links else zones * count // len(zones)
+    vacant = vacant_dwellings(totals["households"], plan.spec.stock.vacancy) if plan.spec.stock else 0 * zones
+    areas = [
+        Area(zones[area_of == n], {name: [] for name in selections}, vacant[area_of == n], seed) for n in range(count)
+    ]
+    for name, chosen in selections.items():
+        for selection in chosen:
+            areas[area_of[selection.zone]].selections[name].append(selection)
+    return areas
+
+
+def _provenance(plan: Plan, seed: int) -> dict[str, Any]:
+    versions = {name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules}
+    return {
+        "seed": seed,
+        "spec": plan.spec.model_dump(mode="json", by_alias=True, exclude_none=True) | {"seed": seed},
+        "rules": {link.members: link.rules.model_dump(mode="json", exclude_none=True) for link in plan.links},
+        "building_types": plan.types and plan.types.model_dump(mode="json"),
+        "inputs": plan.files.hashes,
+        "versions": {"python": platform.python_version(), **versions},
+        "notes": list(dict.fromkeys(plan.notes)),
+    }

@@ -1,0 +1,114 @@
+"""Reconcile each level's tables, and then the levels with each other, so that the hard rules can hold."""
+
+import numpy as np
+
+from comppop.census import sum_rows
+from comppop.errors import LinkError, located
+from comppop.linking.capacity import Capacity, capacity
+from comppop.linking.structure import assign_roles, roles_of, size_limits
+from comppop.pipeline.plan import LinkPlan, Plan
+from comppop.rounding import apportion, is_whole
+from comppop.synthesis.problem import Problem, make_problem
+from comppop.synthesis.reconcile import SUSPICIOUS_SHARE, SUSPICIOUS_UNITS, Strata, Targets, reconcile
+from comppop.synthesis.subtotals import classes_of_cells
+
+
+def make_targets(plan: Plan) -> dict[str, Targets]:
+    targets = {name: _reconcile(plan, name) for name in plan.levels}
+    plan.notes.extend(f"In {name}, {note}." for name, level in targets.items() for note in level.notes)
+    settled: set[str] = set()
+    for link in plan.links:
+        if link.groups in plan.levels:
+            for name, strata in _agree(plan, link, targets, link.members in settled).items():
+                targets[name] = _reconcile(plan, name, strata)
+                settled.add(name)
+    return targets
+
+
+def problem_of(plan: Plan, name: str, targets: Targets) -> Problem:
+    level = plan.levels[name]
+    return make_problem(
+        name,
+        plan.zones.codes,
+        targets.tables,
+        level.sample.weights,
+        targets.strata,
+        plan.spec.search,
+        level.pools,
+        level.spec.sample.max_reuse,
+    )
+
+
+def _reconcile(plan: Plan, name: str, strata: Strata | None = None) -> Targets:
+    level = plan.levels[name]
+    with located(plan.path, f"{name}.tables"):
+        return reconcile(level.sample, level.tables, plan.zones, level.spec.reconcile, strata)
+
+
+def _agree(plan: Plan, link: LinkPlan, targets: dict[str, Targets], members_settled: bool) -> dict[str, Strata]:
+    """The number of each role and of each size class in each zone, changed as little as lets them fit."""
+    roles = roles_of(link.rules)
+    if members_settled and len(roles.names) > 1:
+        return {}
+    members, groups = (plan.levels[name].sample.records for name in (link.members, link.groups))
+    with located(link.file):
+        role = np.zeros(len(members), np.int64) if len(roles.names) == 1 else assign_roles(link.rules, members)
+        sizes, size_class = np.unique(size_limits(link.rules, groups), axis=0, return_inverse=True)
+    room = capacity(roles, sizes)
+    role_class, size_class = room.class_of_role[role], size_class.ravel()
+    by_role, role_source = _totals(plan, link.members, targets[link.members], role_class, len(room.names))
+    by_size, size_source = _totals(plan, link.groups, targets[link.groups], size_class, len(sizes))
+    free_roles = (np.bincount(role_class, minlength=len(room.names)) > 0) & (not members_settled)
+    if link.spec.adjust != "none":
+        by_role, by_size = _fitted(plan, link, room, by_role, by_size, free_roles)
+    reason = f"the zone's total, and {link.members} that fit its {link.groups}"
+    strata = {link.groups: Strata(size_class, by_size, reason, size_source)}
+    return strata if members_settled else {link.members: Strata(role_class, by_role, reason, role_source), **strata}
+
+
+def _totals(plan: Plan, name: str, targets: Targets, classes: np.ndarray, count: int) -> tuple[np.ndarray, str]:
+    """Zones by classes, from the first table that tells them (with its name), or else from the raked sample."""
+    totals, source, estimate = targets.strata.totals.sum(axis=1), "", None
+    if count == 1:
+        return totals[:, None], source
+    for table in targets.tables:
+        part = None if table.of_members else classes_of_cells(table, classes)
+        if part is not None and len(table.counts) == len(totals):
+            estimate, source = sum_rows(table.counts.T, part, count).T[table.areas.of_zone], table.name
+            break
+    if estimate is None or (np.isnan(estimate).any(axis=1) | (estimate.sum(axis=1) == 0))[totals > 0].any():
+        from comppop.synthesis.block import must_borrow
+        from comppop.synthesis.optimise import expected_totals
+
+        problem = problem_of(plan, name, targets)
+        with located(plan.path, f"{name}.sample"):
+            raked = expected_totals(problem, classes, count, must_borrow(problem))
+        estimate = raked if estimate is None else np.where(estimate.sum(axis=1, keepdims=True) > 0, estimate, raked)
+    estimate = np.nan_to_num(estimate)
+    if is_whole(estimate) and (estimate.sum(axis=1) == totals).all():
+        return np.round(estimate).astype(np.int64), source
+    return np.array([apportion(row, total) for row, total in zip(estimate, totals, strict=True)]), source
+
+
+def _fitted(
+    plan: Plan, link: LinkPlan, room: Capacity, members: np.ndarray, groups: np.ndarray, free_roles: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    new_members, new_groups = members.copy(), groups.copy()
+    misfits = np.flatnonzero(~room.fits(members, groups))
+    for zone in misfits:
+        if nearest := room.nearest(members[zone], groups[zone], link.spec.adjust or "members", free_roles):
+            new_members[zone], new_groups[zone] = nearest
+    changes = np.maximum(np.abs(new_members - members).max(axis=1), np.abs(new_groups - groups).max(axis=1))
+    if link.spec.adjust or changes.sum() <= max(SUSPICIOUS_SHARE * groups.sum(), SUSPICIOUS_UNITS):
+        return new_members, new_groups
+    if link.spec.on_violation == "flag":
+        plan.notes.append(f"The {link.members} are too far from fitting the {link.groups} to be reconciled with them.")
+        return members, groups
+    worst = changes.argmax()
+    raise LinkError(
+        f"the rules 'size' and the roles' 'count' cannot hold in {len(misfits):,} zones. In zone "
+        f"'{plan.zones.codes[worst]}', {room.explain(members[worst], groups[worst])}",
+        'Mend the rules or the tables. Or, in the link, set adjust = "members" or "groups" to change the tables that '
+        'much, or on_violation = "flag" to complete with those groups flagged.',
+        link.file,
+    )

@@ -1,0 +1,32 @@
+"""The units of one area while it is being assembled."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from comppop.census import Microdata
+
+
+@dataclass
+class Units:
+    """One level. `zone` is a position among the area's zones, and `parent` a row of the level named `parent_level`."""
+
+    frame: pd.DataFrame
+    zone: np.ndarray
+    parent_level: str | None = None
+    parent: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
+
+
+def rows_of(frame: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
+    """`frame.take`, without gathering the columns into blocks."""
+    return pd.DataFrame({name: column.array.take(rows) for name, column in frame.items()}, copy=False)
+
+
+def members_of(sample: Microdata, records: np.ndarray, zone: np.ndarray) -> Units:
+    """The persons of whole households."""
+    sizes = sample.sizes
+    household = np.repeat(np.arange(len(records)), sizes[records])
+    shift = (np.cumsum(sizes) - sizes)[records] - (np.cumsum(sizes[records]) - sizes[records])
+    rows = np.arange(len(household)) + shift[household]
+    return Units(rows_of(sample.members, rows), zone[household], "households", household)
