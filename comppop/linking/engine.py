@@ -1,38 +1,40 @@
 """Link members into groups, zone by zone, so that hard rules hold and shares hold over all the zones together."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from comppop.linking.machine_code import MachineCode, machine_code
 from comppop.linking.metropolis import HARD, run_all, walk
 from comppop.linking.multipliers import Multipliers
 from comppop.linking.ruleset import RuleSet
-from comppop.linking.state import State, first_assignment, seat_members
+from comppop.linking.state import Linked, State, first_assignment, seat_members
 
 _STEPS_A_MEMBER = 3
+_SORTED_COLUMNS = 4
 _LEAST_STEPS = 300
 _REPAIR_ROUNDS = 40
 _REPAIR_STEPS_A_GROUP = 200
 _STUCK_TEMPERATURE = 0.4
 
 
-@dataclass(frozen=True)
-class Linked:
-    """Each member's group, the outcomes over all groups, and the outcomes of each group that breaks a hard rule."""
+def link(
+    rules: RuleSet,
+    member_zone: np.ndarray,
+    group_zone: np.ndarray,
+    rngs: list[np.random.Generator],
+    start: np.ndarray | None = None,
+) -> Linked:
+    """Zones are numbered from 0, with a generator each. Groups are ordered by zone; a zone with members has some.
 
-    group: np.ndarray
-    tally: np.ndarray
-    broken: dict[int, np.ndarray]
-
-
-def link(rules: RuleSet, member_zone: np.ndarray, group_zone: np.ndarray, rngs: list[np.random.Generator]) -> Linked:
-    """Zones are numbered from 0, with a generator each. Groups are ordered by zone, and a zone with members has some."""
+    The search sets out from `start`, a group for each member, or else from a random linking.
+    """
     if not len(group_zone):
         return Linked(np.zeros(0, np.int64), np.zeros(rules.program.outcomes), {})
-    order = np.lexsort((rules.role, member_zone))
-    run = _Run(rules, _start(rules, order, member_zone[order], group_zone, rngs), machine_code(rules.program), rngs)
-    multipliers = Multipliers(rules.entries, rules.program.outcomes)
+    order = np.lexsort((*rules.members.T[:_SORTED_COLUMNS][::-1], member_zone))
+    code, zone = machine_code(rules.program), member_zone[order]
+    run = _Run(rules, _start(rules, order, zone, group_zone, rngs), code, rngs)
+    multipliers = Multipliers(rules.entries, run.tally())
+    if start is not None:
+        run = _Run(rules, _start(rules, order, zone, group_zone, rngs, start), code, rngs)
     run.repair(multipliers.hard)
     sweeps = rules.rules.sweeps
     for sweep in range(sweeps):
@@ -45,13 +47,18 @@ def link(rules: RuleSet, member_zone: np.ndarray, group_zone: np.ndarray, rngs: 
 
 
 def _start(
-    rules: RuleSet, order: np.ndarray, zone: np.ndarray, group_zone: np.ndarray, rngs: list[np.random.Generator]
+    rules: RuleSet,
+    order: np.ndarray,
+    zone: np.ndarray,
+    group_zone: np.ndarray,
+    rngs: list[np.random.Generator],
+    start: np.ndarray | None = None,
 ) -> State:
     role, roles, zones = rules.role[order], len(rules.roles.names), np.arange(len(rngs))
     member_starts = np.searchsorted(zone * roles + role, zones[:, None] * roles + np.arange(roles + 1))
     group_starts = np.searchsorted(group_zone, np.arange(len(rngs) + 1))
-    group = np.empty(len(order), np.int32)
-    for z, rng in enumerate(rngs):
+    group = np.empty(len(order), np.int32) if start is None else start[order].astype(np.int32)
+    for z, rng in enumerate(rngs if start is None else ()):
         members, limits = slice(*member_starts[z, [0, -1]]), rules.limits[group_starts[z] : group_starts[z + 1]]
         group[members] = group_starts[z] + first_assignment(role[members], rules.roles, limits, rng)
     seat, seats, size = seat_members(group, len(group_zone), min(rules.limits[:, 1].max(), rules.roles.most.sum()))
@@ -103,7 +110,7 @@ class _Run:
             self._walk(weights, zone, max(_STEPS_A_MEMBER * count, min(_LEAST_STEPS, 30 * count)), self.groups[:0])
 
     def repair(self, weights: np.ndarray) -> None:
-        """Aim steps at the groups that break hard rules, going uphill now and then when stuck. Ends on the best seen."""
+        """Aim steps at the groups that break hard rules, going uphill now and then when stuck. Ends on the best."""
         state = self.state
         run_all(self.code.score, state, self.groups, weights)
         for zone in range(len(self.seeds)):

@@ -9,7 +9,7 @@ the group adds to, weighted by `outcomes`; `tally` adds to `outcomes` instead.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 
 from llvmlite import binding, ir
 
@@ -64,26 +64,35 @@ def machine_code(program: Program) -> MachineCode:
 
 
 class _Function:
-    """Emits one function. It branches only to loop over members; everything else is a select."""
+    """Emits one function. It branches only to go through members; everything else is a select."""
 
     def __init__(self, function: ir.Function, program: Program, tally: bool) -> None:
         self.program, self.tally = program, tally
         self.rows, self.members, self.size, self.group, self.constants, self.outcomes = function.args
         self.code = ir.IRBuilder(function.append_basic_block())
         self.counts: dict[int, ir.Value] = {}
+        self.simple: dict[Aggregate, ir.Value] = {}
         self.aggregates: dict[Aggregate, ir.Value] = {}
 
     def build(self) -> None:
+        """One pass over the members counts and finds the roles, and gathers every aggregate that needs neither."""
         code, roles = self.code, range(self.program.roles)
+        simple = list(dict.fromkeys(term for check in self.program.checks for term in check.simple_aggregates()))
 
-        def count_and_find(row: ir.Value, carried: list[ir.Value]) -> list[ir.Value]:
+        def survey(row: ir.Value, carried: list[ir.Value]) -> list[ir.Value]:
             has = [self.has_role(row, role) for role in roles]
-            counts = [code.add(carried[role], code.zext(has[role], _INDEX)) for role in roles]
-            return counts + [code.select(has[role], row, carried[len(roles) + role]) for role in roles]
+            values = [code.add(carried[role], code.zext(has[role], _INDEX)) for role in roles]
+            values += [code.select(has[role], row, carried[len(roles) + role]) for role in roles]
+            for term in simple:
+                values += self.gather(term, {}, row, carried[len(values) : len(values) + 2])
+            return values
 
         # An absent role points at row -1, which the caller fills with missing values.
-        found = self.for_each([_INDEX(0)] * len(roles) + [self.row(_INDEX(-1))] * len(roles), count_and_find)
+        initial = [_INDEX(0)] * len(roles) + [self.row(_INDEX(-1))] * len(roles)
+        found = self.for_each(initial + [value for term in simple for value in _nothing_gathered(term)], survey)
         self.counts = {n: code.sitofp(found[n], _FLOAT) for n in roles} | {ALL_MEMBERS: code.sitofp(self.size, _FLOAT)}
+        for n, term in enumerate(simple, len(roles)):
+            self.simple[term] = self.gathered(term, *found[2 * n : 2 * n + 2])
         rows = {role: found[len(roles) + role] for role in roles}
         total = _ZERO
         for each in dict.fromkeys([None, *(check.each for check in self.program.checks)]):
@@ -95,13 +104,24 @@ class _Function:
             return reduce(lambda sofar, check: self.check(check, rows, _BIT(1), sofar), checks, total)
 
         def one_member(row: ir.Value, carried: list[ir.Value]) -> list[ir.Value]:
-            inner, applies = rows | {each: row}, self.has_role(row, each)
-            return [reduce(lambda sofar, check: self.check(check, inner, applies, sofar), checks, carried[0])]
+            code, skipped = self.code, self.code.block
+            with code.if_then(self.has_role(row, each)):
+                inner = rows | {each: row}
+                more = reduce(lambda sofar, check: self.check(check, inner, _BIT(1), sofar), checks, carried[0])
+                taken = code.block
+            result = code.phi(_FLOAT)
+            result.add_incoming(carried[0], skipped)
+            result.add_incoming(more, taken)
+            return [result]
 
-        return self.for_each([total], one_member)[0]
+        any_there = self.code.fcmp_ordered(">", self.counts[each], _ZERO)
+        return self.for_each([total], one_member, self.code.select(any_there, self.size, _INDEX(0)))[0]
 
     def for_each(
-        self, initial: list[ir.Value], body: Callable[[ir.Value, list[ir.Value]], list[ir.Value]]
+        self,
+        initial: list[ir.Value],
+        body: Callable[[ir.Value, list[ir.Value]], list[ir.Value]],
+        size: ir.Value | None = None,
     ) -> list[ir.Value]:
         """Loop over the members' rows, carrying values from each to the next."""
         code, before, remembered = self.code, self.code.block, self.aggregates
@@ -109,7 +129,7 @@ class _Function:
         code.branch(head)
         code.position_at_end(head)
         carried = [code.phi(value.type) for value in (_INDEX(0), *initial)]
-        code.cbranch(code.icmp_signed("<", carried[0], self.size), inside, after)
+        code.cbranch(code.icmp_signed("<", carried[0], self.size if size is None else size), inside, after)
         code.position_at_end(inside)
         self.aggregates = {}
         row = self.row(code.sext(code.load(code.gep(self.members, [carried[0]])), _INDEX))
@@ -182,8 +202,11 @@ class _Function:
         if isinstance(term, RoleCount):
             return self.counts[term.role]
         if isinstance(term, Aggregate):
+            if term in self.simple:
+                return self.simple[term]
             if term not in self.aggregates:
-                self.aggregates[term] = self.aggregate(term, rows)
+                found = self.for_each(_nothing_gathered(term), partial(self.gather, term, rows))
+                self.aggregates[term] = self.gathered(term, *found)
             return self.aggregates[term]
         code, function, arguments = self.code, term.function, term.arguments
         if function in ("and", "or"):
@@ -236,25 +259,27 @@ class _Function:
         beyond = self.extreme("max", self.code.fsub(low, value), self.code.fsub(value, high))
         return self.extreme("max", _ZERO, beyond)
 
-    def aggregate(self, term: Aggregate, rows: Rows) -> ir.Value:
-        code, function = self.code, term.function
+    def gather(self, term: Aggregate, rows: Rows, row: ir.Value, carried: list[ir.Value]) -> list[ir.Value]:
+        """An aggregate's running result and count, after one more member."""
+        code, inner, (result, count) = self.code, rows | {term.role: row}, carried
+        value = self.number(term.value, inner)
+        kept = code.and_(self.has_role(row, term.role), code.fcmp_ordered("ord", value, value))
+        if term.condition is not None:
+            kept = code.and_(kept, self.truth(term.condition, inner))
+        if term.function in ("min", "max"):
+            better = code.fcmp_unordered("<" if term.function == "min" else ">", value, result)
+            bits = code.xor(code.bitcast(value, _INDEX), code.bitcast(result, _INDEX))
+            bits = code.xor(code.bitcast(result, _INDEX), code.and_(bits, code.sext(code.and_(kept, better), _INDEX)))
+            return [code.bitcast(bits, _FLOAT), count]
+        return [code.fadd(result, self.masked(value, kept)), code.fadd(count, self.masked(_ONE, kept))]
 
-        def gather(row: ir.Value, carried: list[ir.Value]) -> list[ir.Value]:
-            inner, (result, count) = rows | {term.role: row}, carried
-            value = self.number(term.value, inner)
-            kept = code.and_(self.has_role(row, term.role), code.fcmp_ordered("ord", value, value))
-            if term.condition is not None:
-                kept = code.and_(kept, self.truth(term.condition, inner))
-            if function in ("min", "max"):
-                better = code.fcmp_unordered("<" if function == "min" else ">", value, result)
-                result = code.select(code.and_(kept, better), value, result)
-            else:
-                result = code.fadd(result, self.masked(value, kept))
-            return [result, code.fadd(count, self.masked(_ONE, kept))]
+    def gathered(self, term: Aggregate, result: ir.Value, count: ir.Value) -> ir.Value:
+        if term.function == "any":
+            return self.code.fcmp_ordered(">", result, _ZERO)
+        if term.function == "all":
+            return self.code.fcmp_ordered("==", result, count)
+        return self.code.fdiv(result, count) if term.function == "mean" else result
 
-        result, count = self.for_each([_MISSING if function in ("min", "max") else _ZERO, _ZERO], gather)
-        if function in ("any", "all"):
-            return (
-                code.fcmp_ordered(">", result, _ZERO) if function == "any" else code.fcmp_ordered("==", result, count)
-            )
-        return code.fdiv(result, count) if function == "mean" else result
+
+def _nothing_gathered(term: Aggregate) -> list[ir.Value]:
+    return [_MISSING if term.function in ("min", "max") else _ZERO, _ZERO]

@@ -12,9 +12,9 @@ from comppop.linking.state import State
 # What breaking a hard rule once adds to a score. Soft rules stay far below half of it.
 HARD = 1e10
 
-# The shares of steps, added up, that swap within a role, swap across roles and move one member. The rest exchange two
-# groups' whole membership. Each kind is as likely to be proposed as its reverse.
-_SAME_ROLE, _ANY_ROLE, _MOVE = 0.62, 0.78, 0.90
+# The shares of steps, added up, that swap with a like member, within a role and across roles, and that move a member.
+# The rest exchange two groups' whole membership. Each kind is as likely to be proposed as its reverse.
+_NEIGHBOUR, _SAME_ROLE, _ANY_ROLE, _MOVE = 0.30, 0.60, 0.75, 0.88
 _SWAP, _SHIFT, _EXCHANGE = range(3)
 
 
@@ -167,6 +167,11 @@ def walk(
             role, other = state.role[first], broken[_between(seed, 0, left)] if aimed else a
             if other != a and state.size[other] > 0 and _random(seed) < 0.5:
                 second = np.int64(state.seats[other, _between(seed, 0, state.size[other])])
+            elif choice < _NEIGHBOUR and not aimed:
+                reach = 2 << _between(seed, 2, 8)
+                second = first + _between(seed, 0, 2 * reach + 1) - reach
+                if not starts[zone, role] <= second < starts[zone, role + 1]:
+                    continue
             elif choice < _SAME_ROLE:
                 second = _between(seed, starts[zone, role], starts[zone, role + 1])
             else:

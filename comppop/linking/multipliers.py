@@ -10,7 +10,7 @@ from comppop.linking.metropolis import HARD
 from comppop.linking.ruleset import Entry
 
 # A multiplier follows the log of achieved over declared: one part adds up, and one acts at once to damp swings.
-_INTEGRAL, _PROPORTIONAL = 0.5, 1.5
+_INTEGRAL, _PROPORTIONAL = 0.8, 0.5
 _LARGEST_MULTIPLIER = 12.0
 # A minimised quantity of its typical size in a random linking weighs this much at the start and at the end.
 _FIRST_WEIGHT, _LAST_WEIGHT = 1.0, 20.0
@@ -19,14 +19,14 @@ _RISING = 0.6
 
 
 class Multipliers:
-    def __init__(self, entries: list[Entry], outcomes: int) -> None:
-        self.entries = entries
-        self.hard = np.zeros(outcomes)
+    def __init__(self, entries: list[Entry], at_random: np.ndarray) -> None:
+        """`at_random` has the outcomes of a random linking."""
+        self.entries, self.at_random = entries, at_random
+        self.hard = np.zeros(len(at_random))
         for entry in entries:
             if entry.hard:
                 self.hard[entry.check.outcomes][1:] = HARD
-        self._sums = np.zeros(outcomes)
-        self._scales: dict[str, float] = {}
+        self._sums = np.zeros(len(at_random))
 
     def weights(self, tally: np.ndarray, progress: float) -> np.ndarray:
         """The weights for the next sweep, given the outcomes now and the share of the sweeps done."""
@@ -36,11 +36,9 @@ class Multipliers:
             if entry.shares is not None:
                 weights[place] = self._shares(entry.shares, tally[place], self._sums[place])
             elif entry.rule and entry.rule.kind == "minimise":
-                applies, total = tally[place]
-                if entry.name not in self._scales and total != 0:
-                    self._scales[entry.name] = abs(total) / applies
+                applies, total = self.at_random[place] if self.at_random[place][1] else tally[place]
                 weight = _FIRST_WEIGHT * (_LAST_WEIGHT / _FIRST_WEIGHT) ** min(1, progress / _RISING)
-                weights[place][1] = (entry.rule.weight or 1) * weight / self._scales.get(entry.name, 1)
+                weights[place][1] = (entry.rule.weight or 1) * weight * (applies / abs(total) if total else 1)
         return weights
 
     @staticmethod

@@ -5,8 +5,8 @@ import pandas as pd
 
 from comppop.expressions import names, parse
 from comppop.linking.capacity import capacity
-from comppop.linking.engine import Linked
 from comppop.linking.ruleset import Entry, RuleSet
+from comppop.linking.state import Linked
 from comppop.linking.structure import describe_row
 from comppop.spec.rules import GROUP
 

@@ -3,6 +3,7 @@
 Two rule sets that differ only in their numbers have equal programs, and so share their machine code.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 ALL_MEMBERS = -1
@@ -48,6 +49,15 @@ class Operation:
 Term = Constant | GroupValue | MemberValue | RoleCount | Aggregate | Operation
 
 
+def _parts(term: Term | None) -> Iterator[Term]:
+    """The term and everything under it."""
+    if term is not None:
+        yield term
+    inner = (term.value, term.condition) if isinstance(term, Aggregate) else getattr(term, "arguments", ())
+    for part in inner:
+        yield from _parts(part)
+
+
 @dataclass(frozen=True)
 class Check:
     """One rule. Each time that it applies, it adds to the outcomes numbered from `first`:
@@ -69,6 +79,15 @@ class Check:
     def outcomes(self) -> slice:
         count = {"test": 2, "range": 3, "bands": len(self.edges) // 2 + 1, "amount": 2}[self.kind]
         return slice(self.first, self.first + count)
+
+    def simple_aggregates(self) -> Iterator[Aggregate]:
+        """The aggregates that read nothing but the member in hand and the group."""
+        for term in (*_parts(self.value), *_parts(self.when)):
+            if isinstance(term, Aggregate) and not any(
+                isinstance(part, Aggregate | RoleCount) or (isinstance(part, MemberValue) and part.role != term.role)
+                for part in (*_parts(term.value), *_parts(term.condition))
+            ):
+                yield term
 
 
 @dataclass(frozen=True)

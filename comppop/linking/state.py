@@ -1,5 +1,6 @@
 """Who is in which group, and a first complete assignment."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -7,8 +8,17 @@ import numpy as np
 from comppop.linking.structure import Roles
 
 
+@dataclass(frozen=True)
+class Linked:
+    """Each member's group, the outcomes over all groups, and the outcomes of each group that breaks a hard rule."""
+
+    group: np.ndarray
+    tally: np.ndarray
+    broken: dict[int, np.ndarray]
+
+
 class State(NamedTuple):
-    """Members are ordered by zone and role, and groups by zone.
+    """Members are ordered by zone, role and their columns, so that like members are near. Groups are ordered by zone.
 
     Group g holds `seats[g, :size[g]]`; member m sits at `seats[group[m], seat[m]]`. The members of zone z and role r
     start at `member_starts[z, r]`, and the zone's groups at `group_starts[z]`. `rows` has a row of missing values

@@ -99,7 +99,8 @@ def _link(plan: Plan, link: LinkPlan, area: Area, result: Assembled) -> None:
         raise LinkError(problem, mend, plan.path, f"zone '{plan.zones.codes[area.zones[zone]]}'")
     with located(link.file):
         rules = compile_rules(link.rules, members.frame, groups.frame)
-    linked = engine.link(rules, members.zone, groups.zone, _streams(plan, area, "link", link.members))
+    start = members.parent if members.parent_level == link.groups else None
+    linked = engine.link(rules, members.zone, groups.zone, _streams(plan, area, "link", link.members), start)
     broken = broken_rules(rules, linked)
     if broken and link.spec.on_violation == "stop":
         group, entry = min(broken, key=lambda pair: pair[1].check.first)

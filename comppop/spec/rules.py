@@ -1,6 +1,7 @@
 """Rule files: how members are linked into groups."""
 
 import re
+from itertools import pairwise
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
@@ -54,7 +55,7 @@ class Rule(Model):
                 f"the bands of rule '{self.name}' add up to {sum(self.bands.values()):g}. Make them add up to 1."
             )
         ordered = sorted((band, label) for label in self.bands if (band := parse_band(label)))
-        for (first, label), (second, other) in zip(ordered, ordered[1:], strict=False):
+        for (first, label), (second, other) in pairwise(ordered):
             if second.low <= first.high:
                 raise ValueError(f"bands '{label}' and '{other}' of rule '{self.name}' overlap. Part them.")
         return self
@@ -64,7 +65,7 @@ class Rules(Model):
     description: str = ""
     size: Expression | None = None
     max_size: int | None = Field(None, ge=1)
-    sweeps: int = Field(60, ge=1, le=100_000)
+    sweeps: int = Field(50, ge=1, le=100_000)
     roles: dict[str, Role] = {}
     rule: list[Rule] = []
 

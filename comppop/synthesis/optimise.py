@@ -11,7 +11,7 @@ from comppop.synthesis.problem import Problem
 from comppop.synthesis.raking import draw, rake, spread
 from comppop.synthesis.swaps import excesses, search
 
-_RAKING_ROUNDS = 300
+_RAKING_ROUNDS = 1000
 # Raking stops when the mean error of a slot is this small. Drawing whole numbers adds far more.
 _RAKED_ENOUGH = 0.01
 

@@ -8,6 +8,7 @@ from comppop.synthesis.block import Block, Signatures
 # One step never scales a weight by more than e to this power, so a zero target cannot erase a needed record.
 _LONGEST_STEP = 4.0
 _FLOOR = 1e-30
+_LEAP_EVERY, _LONGEST_LEAP = 16, 200.0
 
 
 @njit(cache=True, nogil=True)
@@ -19,8 +20,9 @@ def rake(block: Block, signatures: Signatures, rounds: int, tolerance: float) ->
     """
     weights = block.prior.copy()
     _meet_strata(block, signatures, weights)
-    last = np.inf
-    for _ in range(rounds):
+    last = drift = np.inf
+    before = weights.copy()
+    for turn in range(1, rounds + 1):
         error = 0.0
         for slot in range(len(block.cell)):
             if block.cost[slot] > 0:
@@ -29,7 +31,27 @@ def rake(block: Block, signatures: Signatures, rounds: int, tolerance: float) ->
         if error < tolerance or abs(last - error) < 1e-3 * min(error, tolerance * 100):
             break
         last = error
+        if turn % _LEAP_EVERY >= _LEAP_EVERY - 3:
+            drift = _leap(weights, before, drift if turn % _LEAP_EVERY == _LEAP_EVERY - 1 else 0.0)
     return weights
+
+
+@njit(cache=True, nogil=True)
+def _leap(weights: np.ndarray, before: np.ndarray, earlier: float) -> float:
+    """How far the weights have drifted from `before`, which is then brought up to date.
+
+    If the drift is a little less than the `earlier` one, the weights leap to where such rounds would end (Aitken).
+    """
+    now, then, drift = weights.reshape(-1), before.reshape(-1), 0.0
+    for n in range(len(now)):
+        drift += abs(now[n] - then[n])
+    leap = min(drift / (earlier - drift), _LONGEST_LEAP) if 0.7 * earlier < drift < earlier else 0.0
+    for n in range(len(now)):
+        step = now[n] / then[n] if then[n] > 0 else 1.0
+        then[n] = now[n]
+        if leap > 0:
+            now[n] *= min(max(step**leap, 0.3), 3.0)
+    return drift
 
 
 @njit(cache=True, nogil=True, inline="always")

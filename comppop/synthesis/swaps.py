@@ -5,6 +5,8 @@ the best partner in the stratum, with ties (and, when annealing, near ties) draw
 target, by slot.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from numba import njit
 
@@ -13,6 +15,17 @@ from comppop.synthesis.block import Block, Signatures
 _UNAIMED_SHARE = 0.05
 _HOTTEST, _COLDEST = 0.8, 0.15
 _MOST_PATIENCES = 200
+# While annealing, a slot's pressure rises by this share of its cost each time that it is aimed at.
+_PRESSURE_RISE = 0.1
+
+
+class _Walk(NamedTuple):
+    weights: np.ndarray
+    counts: np.ndarray
+    excess: np.ndarray
+    pressure: np.ndarray
+    scratch: np.ndarray
+    squared: bool
 
 
 @njit(cache=True, nogil=True, inline="always")
@@ -32,25 +45,17 @@ def excesses(block: Block, signatures: Signatures, counts: np.ndarray) -> np.nda
 
 
 @njit(cache=True, nogil=True)
-def _change(
-    block: Block,
-    signatures: Signatures,
-    counts: np.ndarray,
-    excess: np.ndarray,
-    zone: int,
-    s: int,
-    sign: int,
-    squared: bool,
-) -> float:
-    """Add or remove one unit, and return the change in the objective."""
-    counts[zone, s] += sign
-    change = 0.0
+def _change(block: Block, signatures: Signatures, walk: _Walk, zone: int, s: int, sign: int) -> tuple[float, float]:
+    """Add or remove one unit. Returns the change in the objective, and the same with the pressures for costs."""
+    walk.counts[zone, s] += sign
+    change = felt = 0.0
     for n in range(signatures.starts[s], signatures.starts[s + 1]):
         slot = block.slots[zone, signatures.cells[n]]
-        before = _loss(excess[slot], squared)
-        excess[slot] += sign * signatures.values[n]
-        change += block.cost[slot] * (_loss(excess[slot], squared) - before)
-    return change
+        before = _loss(walk.excess[slot], walk.squared)
+        walk.excess[slot] += sign * signatures.values[n]
+        step = _loss(walk.excess[slot], walk.squared) - before
+        change, felt = change + block.cost[slot] * step, felt + walk.pressure[slot] * step
+    return change, felt
 
 
 @njit(cache=True, nogil=True)
@@ -72,23 +77,19 @@ def _pick(chances: np.ndarray, size: int, rng: np.random.Generator) -> int:
 def _partner(
     block: Block,
     signatures: Signatures,
-    weights: np.ndarray,
-    counts: np.ndarray,
-    excess: np.ndarray,
+    walk: _Walk,
     zone: int,
     first: int,
     sign: int,
-    squared: bool,
     temperature: float,
-    scratch: np.ndarray,
     rng: np.random.Generator,
 ) -> int:
     """The signature to add (sign 1) or remove (sign -1) in exchange for `first`, or -1."""
     starts, cells, values = signatures.starts, signatures.cells, signatures.values
-    have, chance, limit = counts[zone], weights[zone], signatures.limit
-    changes, local, cost, unit = scratch[0], scratch[1], scratch[2], scratch[3]
+    have, chance, limit, squared = walk.counts[zone], walk.weights[zone], signatures.limit, walk.squared
+    changes, local, cost, unit = walk.scratch[0], walk.scratch[1], walk.scratch[2], walk.scratch[3]
     for cell in range(block.slots.shape[1]):
-        local[cell], cost[cell] = excess[block.slots[zone, cell]], block.cost[block.slots[zone, cell]]
+        local[cell], cost[cell] = walk.excess[block.slots[zone, cell]], walk.pressure[block.slots[zone, cell]]
         unit[cell] = cost[cell] * (_loss(local[cell] + sign, squared) - _loss(local[cell], squared))
     a, b = signatures.strata[signatures.stratum[first]], signatures.strata[signatures.stratum[first] + 1]
     best = np.inf
@@ -118,16 +119,10 @@ def _partner(
 
 @njit(cache=True, nogil=True)
 def _aim(
-    block: Block,
-    signatures: Signatures,
-    weights: np.ndarray,
-    counts: np.ndarray,
-    slot: int,
-    over: bool,
-    chances: np.ndarray,
-    rng: np.random.Generator,
+    block: Block, signatures: Signatures, walk: _Walk, slot: int, rng: np.random.Generator
 ) -> tuple[int, int, int]:
     """A zone under the slot, and a signature whose removal (sign -1) or addition (sign 1) moves the slot's way."""
+    weights, counts, chances, over = walk.weights, walk.counts, walk.scratch[0], walk.excess[slot] > 0
     start, width = block.zone_starts[slot], block.zone_starts[slot + 1] - block.zone_starts[slot]
     zone = block.zones[start + int(rng.random() * width)]
     if rng.random() < _UNAIMED_SHARE:
@@ -162,13 +157,15 @@ def search(
 ) -> bool:
     """Improve `counts` in place, ending on the best state seen. Returns whether every slot is as near as it can be.
 
-    It climbs, accepting level swaps, until `patience` swaps for each slot in error have been fruitless. Annealing then
-    cools over as many again, and climbing resumes if that helped.
+    It climbs, accepting level swaps, until `patience` swaps for each slot in error have been fruitless. Annealing
+    instead sets in after a tenth of those. Meanwhile the slots that stay in error weigh more and more, which pushes the
+    error into cells where single swaps can mend it. Any new best state returns the search to climbing.
     """
     excess = excesses(block, signatures, counts)
     scratch = np.empty((4, max(counts.shape[1], block.slots.shape[1])))
+    walk = _Walk(weights, counts, excess, block.cost.copy(), scratch, squared)
     wrong, wrongs, fresh = np.empty(len(excess), np.int64), 0, 0
-    undo = np.empty((patience * _MOST_PATIENCES * 2 + 1 if patience < 500 else 200_001, 3), np.int64)
+    undo = np.empty((min(patience * _MOST_PATIENCES, 200_000) + 1, 3), np.int64)
     logged, above_best, fruitless, allowance = 0, 0.0, 0, 0
     tiny = 1e-9 * np.where(block.cost > 0, block.cost, 1.0).min()
     for _ in range(patience * 50 * (len(excess) + _MOST_PATIENCES) + 20 * block.totals.sum()):
@@ -185,38 +182,35 @@ def search(
         if fruitless == 0:
             allowance = patience * min(wrongs, _MOST_PATIENCES)
         fruitless += 1
-        if fruitless > allowance * (2 if anneal else 1):
+        if fruitless > allowance or logged == len(undo):
             break
         slot = wrong[int(rng.random() * wrongs)]
         if abs(excess[slot]) <= block.slack[slot]:
             continue
-        zone, first, sign = _aim(block, signatures, weights, counts, slot, excess[slot] > 0, scratch[0], rng)
+        temperature = 0.0
+        if anneal and fruitless > allowance // 10:
+            temperature = block.cost[slot] * _HOTTEST * (_COLDEST / _HOTTEST) ** (fruitless / allowance)
+            walk.pressure[slot] += _PRESSURE_RISE * block.cost[slot]
+        zone, first, sign = _aim(block, signatures, walk, slot, rng)
         if first < 0:
             continue
-        temperature = 0.0
-        if fruitless > allowance:
-            temperature = block.cost[slot] * _HOTTEST * (_COLDEST / _HOTTEST) ** (fruitless / allowance - 1)
-        change = _change(block, signatures, counts, excess, zone, first, sign, squared)
-        second = _partner(
-            block, signatures, weights, counts, excess, zone, first, -sign, squared, temperature, scratch, rng
-        )
+        change, felt = _change(block, signatures, walk, zone, first, sign)
+        second = _partner(block, signatures, walk, zone, first, -sign, temperature, rng)
         if second >= 0:
-            change += _change(block, signatures, counts, excess, zone, second, -sign, squared)
-            if change <= tiny or (temperature > 0 and rng.random() < np.exp(-change / temperature)):
-                above_best += change
-                undo[logged, 0], undo[logged, 1], undo[logged, 2] = (
-                    zone,
-                    first if sign > 0 else second,
-                    second if sign > 0 else first,
-                )
+            more, more_felt = _change(block, signatures, walk, zone, second, -sign)
+            felt += more_felt
+            if felt <= tiny or (temperature > 0 and rng.random() < np.exp(-felt / temperature)):
+                above_best += change + more
+                undo[logged, 0] = zone
+                undo[logged, 1], undo[logged, 2] = (first, second) if sign > 0 else (second, first)
                 logged += 1
                 if above_best < -tiny:
+                    for other in range(len(excess) if temperature > 0 else 0):
+                        walk.pressure[other] = block.cost[other]
                     logged, above_best, fruitless = 0, 0.0, 0
-                if logged == len(undo):
-                    break
                 continue
-            _change(block, signatures, counts, excess, zone, second, sign, squared)
-        _change(block, signatures, counts, excess, zone, first, -sign, squared)
+            _change(block, signatures, walk, zone, second, sign)
+        _change(block, signatures, walk, zone, first, -sign)
     for n in range(logged if wrongs or above_best > tiny else 0):
         counts[undo[n, 0], undo[n, 1]] -= 1
         counts[undo[n, 0], undo[n, 2]] += 1
