@@ -1,6 +1,7 @@
 """The three kinds of value that expressions work on: numbers, truths and text."""
 
 from collections.abc import Collection
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ from comppop.errors import InputError
 from comppop.expressions.bands import require_band
 
 # Numbers are float64 with NaN for a missing value, truths are bool, and text is categorical.
-Column = np.ndarray | pd.Categorical
+Column: TypeAlias = np.ndarray | pd.Categorical
 
 
 def fold(text: str) -> str:

@@ -80,7 +80,7 @@ class TableWriter:
 
 
 def _geoparquet(crs: dict | None) -> dict[str, Any]:
-    column = {"encoding": "WKB", "geometry_types": [], "crs": crs}
+    column: dict[str, Any] = {"encoding": "WKB", "geometry_types": [], "crs": crs}
     return {"version": "1.0.0", "primary_column": "geometry", "columns": {"geometry": column}}
 
 

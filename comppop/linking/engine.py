@@ -115,7 +115,7 @@ class _Run:
         run_all(self.code.score, state, self.groups, weights)
         for zone in range(len(self.seeds)):
             groups, members = self._zone_groups(zone), slice(*state.member_starts[zone, [0, -1]])
-            parts = [(state.group, members), (state.seat, members)]
+            parts: list[tuple[np.ndarray, slice | np.ndarray]] = [(state.group, members), (state.seat, members)]
             parts += [(array, groups) for array in (state.seats, state.size, state.role_counts, state.score)]
             best, kept, fruitless = np.inf, [], 0
             while len(broken := self._broken(zone)):

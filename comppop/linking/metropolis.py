@@ -12,10 +12,11 @@ from comppop.linking.state import State
 # What breaking a hard rule once adds to a score. Soft rules stay far below half of it.
 HARD = 1e10
 
-# The shares of steps, added up, that swap with a like member, within a role and across roles, and that move a member.
-# The rest exchange two groups' whole membership. Each kind is as likely to be proposed as its reverse.
-_NEIGHBOUR, _SAME_ROLE, _ANY_ROLE, _MOVE = 0.30, 0.60, 0.75, 0.88
-_SWAP, _SHIFT, _EXCHANGE = range(3)
+# The shares of steps, added up, that swap with a like member, within a role and across roles, that move a member, and
+# that exchange two groups' whole membership. In the rest, one member stays behind in such an exchange, which regroups
+# members where sizes are fixed. Each kind is as likely to be proposed as its reverse.
+_NEIGHBOUR, _SAME_ROLE, _ANY_ROLE, _MOVE, _WHOLE = 0.22, 0.44, 0.56, 0.68, 0.76
+_SWAP, _SHIFT, _EXCHANGE, _STAY = range(4)
 
 
 @intrinsic
@@ -32,7 +33,7 @@ def _call(_: Any, address: Any, rows: Any, seats: Any, size: Any, group: Any, co
 
 @njit(cache=True, nogil=True, _nrt=False, forceinline=True)
 def _run(address: int, state: State, group: int, outcomes: np.ndarray) -> float:
-    return _call(  # type: ignore[call-arg]
+    return _call(
         address,
         np.int64(state.rows.ctypes.data),
         np.int64(state.seats.ctypes.data) + group * state.seats.strides[0],
@@ -82,9 +83,12 @@ def _join(state: State, member: int, group: int) -> None:
 
 
 @njit(cache=True, nogil=True, _nrt=False, forceinline=True)
-def _apply(state: State, kind: int, first: int, second: int, a: int, b: int) -> None:
+def _apply(state: State, kind: int, first: int, second: int, a: Any, b: Any) -> None:
     """Take `first` from group a to b, and `second` the other way. Calling it with a and b changed round undoes it."""
-    if kind == _EXCHANGE:
+    if kind == _STAY:
+        a, b = np.int64(state.group[first]), a + b - state.group[first]
+        _leave(state, first)
+    if kind >= _EXCHANGE:
         for seat in range(max(state.size[a], state.size[b])):
             state.seats[a, seat], state.seats[b, seat] = state.seats[b, seat], state.seats[a, seat]
         state.size[a], state.size[b] = state.size[b], state.size[a]
@@ -97,6 +101,8 @@ def _apply(state: State, kind: int, first: int, second: int, a: int, b: int) -> 
             state.group[state.seats[a, seat]] = a
         for seat in range(state.size[b]):
             state.group[state.seats[b, seat]] = b
+        if kind == _STAY:
+            _join(state, first, a)
         return
     _leave(state, first)
     if kind == _SWAP:
@@ -117,6 +123,9 @@ def _keeps_structure(state: State, kind: int, first: int, second: int, a: int, b
     limits, size = state.size_limits, state.size
     if kind == _EXCHANGE:
         return limits[a, 0] <= size[b] <= limits[a, 1] and limits[b, 0] <= size[a] <= limits[b, 1]
+    if kind == _STAY:
+        fits = limits[a, 0] <= size[b] + 1 <= limits[a, 1] and limits[b, 0] <= size[a] - 1 <= limits[b, 1]
+        return fits and _can_pass(state, state.role[first], a, b)
     if kind == _SHIFT:
         return size[a] > limits[a, 0] and size[b] < limits[b, 1] and _can_pass(state, state.role[first], a, b)
     if state.role[first] == state.role[second]:
@@ -145,7 +154,7 @@ def walk(
     aimed, left, n = len(broken) > 0, len(broken), 0
     for _ in range(steps if members_to > members_from else 0):
         choice = _random(seed)
-        kind = _SWAP if choice < _ANY_ROLE else _SHIFT if choice < _MOVE else _EXCHANGE
+        kind = _SWAP if choice < _ANY_ROLE else _SHIFT if choice < _MOVE else _EXCHANGE if choice < _WHOLE else _STAY
         first = second = _between(seed, members_from, members_to)
         a, b = np.int64(state.group[first]), _between(seed, groups_from, groups_to)
         if aimed:
@@ -178,7 +187,7 @@ def walk(
                 second = _between(seed, members_from, members_to)
             b = np.int64(state.group[second])
         before = score[a] + score[b]
-        if a == b or (kind == _SHIFT and state.size[b] == state.seats.shape[1]):
+        if a == b or (kind in (_SHIFT, _STAY) and state.size[b] == state.seats.shape[1]):
             continue
         if before < HARD / 2 and not _keeps_structure(state, kind, first, second, a, b):
             continue

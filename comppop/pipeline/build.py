@@ -113,7 +113,8 @@ def _optimise(shared: tuple[Problem, np.ndarray, int], blocks: list[np.ndarray])
 def _synthesise(problem: Problem, borrowing: np.ndarray, seed: int, workers: int, report: Progress) -> list[Selection]:
     blocks, stage = problem.blocks(), f"Fitting {problem.name}"
     count = min(len(blocks), _SYNTHESIS_TASKS)
-    tasks, selections = [blocks[n::count] for n in range(count)], []
+    tasks = [blocks[n::count] for n in range(count)]
+    selections: list[Selection] = []
     report(stage, 0, count)
     for done, chosen in enumerate(in_order(_optimise, (problem, borrowing, seed), tasks, workers), 1):
         selections += chosen

@@ -8,6 +8,8 @@ from comppop.linking.capacity import Capacity, capacity
 from comppop.linking.structure import assign_roles, roles_of, size_limits
 from comppop.pipeline.plan import LinkPlan, Plan
 from comppop.rounding import apportion, is_whole
+from comppop.synthesis.block import must_borrow
+from comppop.synthesis.optimise import expected_totals
 from comppop.synthesis.problem import Problem, make_problem
 from comppop.synthesis.reconcile import SUSPICIOUS_SHARE, SUSPICIOUS_UNITS, Strata, Targets, reconcile
 from comppop.synthesis.subtotals import classes_of_cells
@@ -77,9 +79,6 @@ def _totals(plan: Plan, name: str, targets: Targets, classes: np.ndarray, count:
             estimate, source = sum_rows(table.counts.T, part, count).T[table.areas.of_zone], table.name
             break
     if estimate is None or (np.isnan(estimate).any(axis=1) | (estimate.sum(axis=1) == 0))[totals > 0].any():
-        from comppop.synthesis.block import must_borrow
-        from comppop.synthesis.optimise import expected_totals
-
         problem = problem_of(plan, name, targets)
         with located(plan.path, f"{name}.sample"):
             raked = expected_totals(problem, classes, count, must_borrow(problem))

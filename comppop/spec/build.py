@@ -126,8 +126,8 @@ class Table(Source):
 class Search(Model):
     objective: Literal["tae", "rsszm"] = "tae"
     method: Literal["annealing", "hill-climbing"] = "annealing"
-    restarts: int = Field(1, ge=0, le=1000)
-    patience: int = Field(400, ge=1, le=10_000_000)
+    restarts: int = Field(default=1, ge=0, le=1000)
+    patience: int = Field(default=400, ge=1, le=10_000_000)
 
 
 class Link(Model):

@@ -33,6 +33,12 @@ def _loss(excess: float, squared: bool) -> float:
     return excess * excess if squared else abs(excess)
 
 
+@njit(cache=True, nogil=True, inline="always")
+def _signed(positions: np.ndarray, n: int) -> np.int64:
+    """Positions are held unsigned, which spares Numba's test for a negative index."""
+    return np.int64(positions[n])
+
+
 @njit(cache=True, nogil=True)
 def excesses(block: Block, signatures: Signatures, counts: np.ndarray) -> np.ndarray:
     excess = -block.target
@@ -129,8 +135,11 @@ def _aim(
         for s in range(counts.shape[1]):
             chances[s] = counts[zone, s]
         return zone, _pick(chances, counts.shape[1], rng), -1
-    first = np.int64(signatures.holder_starts[block.cell[slot]])
-    size = np.int64(signatures.holder_starts[block.cell[slot] + 1]) - first
+    first, last = (
+        _signed(signatures.holder_starts, block.cell[slot]),
+        _signed(signatures.holder_starts, block.cell[slot] + 1),
+    )
+    size = last - first
     if size == 0:
         return zone, -1, 0
     sign = -1 if over == (signatures.holder_values[first + int(rng.random() * size)] > 0) else 1
@@ -141,7 +150,7 @@ def _aim(
         room = weights[zone, s] > 0 and counts[zone, s] < signatures.limit[s]
         chances[n] = counts[zone, s] if sign < 0 else chance[s] * room
     picked = _pick(chances, size, rng)
-    return zone, np.int64(signatures.holders[first + picked]) if picked >= 0 else -1, sign
+    return zone, _signed(signatures.holders, first + picked) if picked >= 0 else -1, sign
 
 
 @njit(cache=True, nogil=True)
