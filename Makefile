@@ -25,4 +25,4 @@ lint: $(READY)
 	$(BIN)/lint-imports
 
 benchmark: $(READY)
-	$(BIN)/python benchmarks/against_populationsim.py
+	$(BIN)/python benchmarks/run.py $(ARGS)

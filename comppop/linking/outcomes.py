@@ -1,5 +1,7 @@
 """What a link achieved, rule by rule, and why a hard rule could not hold."""
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 
@@ -71,10 +73,11 @@ def explain(
     sources = [entry.rule.expression, entry.rule.when] if entry.rule else [rules.rules.size]
     used = [name for source in sources if source for name in names(parse(source))]
     own = describe_row(groups, group, [name.name for name in used if name.owner in (GROUP, None)])
-    held = []
-    for member in np.flatnonzero(linked.group == group)[:8]:
+    kinds: Counter[str] = Counter()
+    for member in np.flatnonzero(linked.group == group)[:500]:
         values = describe_row(members, member, [name.name for name in used if name.owner not in (GROUP, None)])
-        held.append(rules.roles.names[rules.role[member]] + (f" ({values})" if values else ""))
+        kinds[rules.roles.names[rules.role[member]] + (f" ({values})" if values else "")] += 1
+    held = [f"{count} of {kind}" if count > 1 else kind for kind, count in kinds.most_common(8)]
     return (
         "the search found no exchange within the zone that mends it without breaking a hard rule elsewhere. "
         f"One such group{f' ({own})' if own else ''} has: {', '.join(held) or 'no members'}"

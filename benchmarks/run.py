@@ -1,0 +1,24 @@
+"""Run the benchmarks, or those named. Run nothing else meanwhile."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import builds
+from bench import Bench
+from measure import ROOT
+
+BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (builds.populationsim,)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"any of: {', '.join(BENCHMARKS)}")
+    parser.add_argument("--shared", type=Path, default=ROOT.parent / "shared", help="holds data/ and bin/score")
+    parser.add_argument("--repeats", type=int, default=3)
+    options = parser.parse_args()
+    if unknown := set(options.names) - set(BENCHMARKS):
+        parser.error(f"no such benchmark: {', '.join(unknown)}")
+    with tempfile.TemporaryDirectory() as scratch:
+        bench = Bench(options.shared.resolve(), Path(scratch), options.repeats)
+        for name in options.names or BENCHMARKS:
+            BENCHMARKS[name](bench)

@@ -1,0 +1,43 @@
+import pytest
+from helpers import ROOT, SHARED, run, town_files, write
+from hypothesis import HealthCheck, settings
+
+import comppop
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def town_folder(tmp_path_factory):
+    """The town's inputs, with its population under `out`. Tests do not change it."""
+    folder = write(tmp_path_factory.mktemp("town"), **town_files())
+    comppop.build(folder / "spec.toml", folder / "out")
+    return folder
+
+
+@pytest.fixture
+def town(town_folder):
+    return comppop.load(town_folder / "out")
+
+
+@pytest.fixture(scope="session")
+def demo_folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo") / "population"
+    run("demo", "--out", folder)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def case(tmp_path_factory):
+    """Gives the folder of a real case, built once."""
+    root = tmp_path_factory.mktemp("cases")
+
+    def built(name):
+        if not (root / name).exists():
+            comppop.build(ROOT / "scenarios" / name / "build.toml", root / name, data=SHARED / "data" / name)
+        return root / name
+
+    return built

@@ -1,0 +1,73 @@
+import gzip
+
+import pytest
+from helpers import build, write
+
+import comppop
+from comppop import InputError
+
+SPEC = '[persons]\nsample.file = "s.csv"\ntables = [{ file = "t.csv" }]'
+SAMPLE = "town,age\nGenève,3\nNA,40\n"
+TABLE = "zone,town,age,count\n0001.10,Genève,0-4,1200\n0001.10,NA,18+,2\n1.1,Genève,0-4,3\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        TABLE.encode("utf-8-sig"),
+        TABLE.encode("utf-16"),
+        TABLE.encode("cp1252"),
+        gzip.compress(TABLE.encode()),
+        TABLE.replace("\n", "\r\n").encode(),
+        TABLE.replace(",", "\t").encode(),
+        TABLE.replace(",", ";").replace("1200", "1.200,0").encode(),
+        TABLE.replace("1200", '"1,200"').encode(),
+        TABLE.replace(",", " , ").upper().encode(),
+        f"Table 4: residents\n\n{TABLE}\nSource: made up, for a test\n".encode(),
+        f"{TABLE}Total,Genève,0-4,1203\n0001.10,Total,0-4,1200\n".encode(),
+        TABLE.replace("\n", "\n,,,\n").encode(),
+    ],
+    ids=range(12),
+)
+def test_a_table_reads_the_same_however_it_was_saved(tmp_path, content):
+    (write(tmp_path, s_csv=SAMPLE, spec_toml=SPEC) / "t.csv").write_bytes(content)
+    built = comppop.build(tmp_path / "spec.toml").persons.value_counts(["zone", "town"]).to_dict()
+    assert built == {("0001.10", "Genève"): 1200, ("0001.10", "NA"): 2, ("1.1", "Genève"): 3}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("1200", "-4", "line 2, column 'count': the count -4 is negative"),
+        ("1200", "many", "line 2, column 'count': 'many' is not a number"),
+        ("1200", "1,200", "line 2: this row has 5 values"),
+        ("\n1.1,", "\n0001.10,", "line 4.*repeats"),
+        ("Genève", "Geneve", "Did you mean 'Genève'"),
+        ("18+", "3+", "both cover the value 3"),
+    ],
+)
+def test_a_bad_table_is_refused_with_its_place(tmp_path, old, new, message):
+    with pytest.raises(InputError, match=f"t.csv.*{message}"):
+        build(tmp_path, SPEC, s_csv=SAMPLE, t_csv=TABLE.replace(old, new))
+
+
+def test_a_suppressed_cell_is_left_free(tmp_path):
+    spec = SPEC.replace("}]", ', by = "town" }, { file = "n.csv" }]')
+    population = build(tmp_path, spec, s_csv=SAMPLE, t_csv="zone,Genève,NA\n1,x,4\n", n_csv="zone,count\n1,10\n")
+    assert population.persons["town"].value_counts().to_dict() == {"Genève": 6, "NA": 4}
+    assert "unconstrained" in population.manifest["notes"][0]
+
+
+def test_recode_derive_and_filter(tmp_path):
+    spec = """
+    [persons]
+    tables = [{ file = "t.csv" }]
+    [persons.sample]
+    file = "s.csv"
+    missing = [-9]
+    recode.stage = { from = "age", labels = { young = "0-17", old = "18+" } }
+    derive.months = "age * 12"
+    filter = "not missing(age)"
+    """
+    population = build(tmp_path, spec, s_csv="age\n3\n-9\n40\n", t_csv="zone,stage,count\n1,young,1\n1,old,2\n")
+    assert list(population.persons["months"]) == [36, 480, 480]

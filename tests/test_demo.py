@@ -1,0 +1,23 @@
+import geopandas
+import pandas as pd
+import pytest
+from helpers import assert_linked
+
+import comppop
+
+
+def test_the_demo_matches_the_census(demo_folder):
+    city = comppop.load(demo_folder)
+    assert (len(city.persons), len(city.households)) == (457_325, 177_005)
+    assert_linked(city)
+    assert 1 - len(city.households) / len(city.dwellings) == pytest.approx(0.03, abs=0.0005)
+    has = pd.crosstab(city.persons["household_id"], city.persons["relation"]) > 0
+    assert (has["child"] & ~has["partner"]).sum() == pytest.approx(19_620, rel=0.1)
+    assert (has["child"] & has["partner"]).sum() == pytest.approx(63_110, rel=0.1)
+
+
+def test_buildings_are_geoparquet_inside_their_zones(demo_folder):
+    buildings, zones = (geopandas.read_parquet(demo_folder / f"{name}.parquet") for name in ("buildings", "zones"))
+    assert buildings.crs.to_epsg() == 26917
+    some = buildings.iloc[::20]
+    assert some.intersects(zones.set_index("zone").geometry[some["zone"]], align=False).all()
