@@ -5,10 +5,11 @@ import tempfile
 from pathlib import Path
 
 import builds
+import fitting
 from bench import Bench
 from measure import ROOT
 
-BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (builds.populationsim,)}
+BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (builds.populationsim, fitting.ipf)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -60,6 +60,7 @@ class Constraint:
     of_members: bool = False
     is_sum: bool = False
     priority: float = 1.0
+    use: str = "fit"
 
     @property
     def complete(self) -> bool:

@@ -44,6 +44,24 @@ def raise_all(errors: Sequence[InputError]) -> None:
         raise errors[0] if len(errors) == 1 else InputErrors(errors)
 
 
+class Faults:
+    """Each `with` block's input errors are kept, to be raised together."""
+
+    def __init__(self) -> None:
+        self.errors: list[InputError] = []
+
+    def __enter__(self) -> None:
+        return None
+
+    def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> bool:
+        if isinstance(error, InputError):
+            self.errors += error.errors if isinstance(error, InputErrors) else [error]
+        return isinstance(error, InputError)
+
+    def raise_any(self) -> None:
+        raise_all(list({str(error): error for error in self.errors}.values()))
+
+
 @contextmanager
 def located(file: object, place: str = "") -> Iterator[None]:
     """Give a file and a place to any input error raised inside that names no file."""

@@ -1,5 +1,6 @@
 """A population: one table for each level, and the evidence of how it was made."""
 
+from collections import ChainMap
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,9 +10,10 @@ from comppop.errors import InputError, listing
 
 PARENTS = {"persons": "households", "households": "dwellings", "dwellings": "buildings"}
 CORE_LEVELS = (*PARENTS, "buildings")
-EVIDENCE = ("zones", "fit", "adjustments", "rules", "violations")
+EVIDENCE = ("zones", "fit", "adjustments", "rules", "violations", "signatures")
 RESERVED_TABLES = (*CORE_LEVELS, *EVIDENCE, "samples", "members", "group", "events")
 FLAG = "rule_violation"
+WEIGHT = "synthetic_weight"
 
 
 def singular(level: str) -> str:
@@ -94,6 +96,12 @@ class Population:
     def violations(self) -> pd.DataFrame:
         """Each group that breaks a hard rule."""
         return self._tables["violations"]
+
+    def _changed(self, tables: dict[str, pd.DataFrame], **manifest: Any) -> "Population":
+        """A population that has these tables and manifest entries, and shares the rest."""
+        levels = {name: len(tables[name]) if name in tables else count for name, count in self.levels.items()}
+        levels |= {name: len(tables[name]) for name in CORE_LEVELS if name in tables}
+        return Population(ChainMap(tables, self._tables), self.manifest | {"levels": levels} | manifest)  # type: ignore[arg-type]
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{count:,} {level}" for level, count in self.levels.items())

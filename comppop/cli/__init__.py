@@ -2,7 +2,8 @@
 
 import sys
 
-from comppop.cli.commands import app
+from comppop.cli import building, evidence  # noqa: F401 (they add their commands)
+from comppop.cli.options import app
 from comppop.errors import InputError
 
 

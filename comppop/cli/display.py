@@ -8,7 +8,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from comppop.population import Population
+    from comppop.validation.validation import Validation
 
 
 @contextmanager
@@ -48,6 +51,51 @@ def show_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
         print("  ".join(text.rjust(width) if right else text.ljust(width) for text, width, right in cells).rstrip())
 
 
+def show_frame(frame: "pd.DataFrame", title: str = "") -> None:
+    if len(frame):
+        print(f"\n{title}" * bool(title), end="")
+        show_table(list(map(str, frame.columns)), frame.astype(object).to_numpy().tolist())
+
+
+def show_or_write(result: "pd.DataFrame | str", out: Path | None) -> None:
+    from comppop.io.folders import whole_file
+    from comppop.io.spreadsheets import write_csv
+
+    if out is None:
+        return print(result) if isinstance(result, str) else show_frame(result)
+    if isinstance(result, str):
+        with whole_file(out) as draft:
+            draft.write_text(result, "utf-8")
+    else:
+        write_csv(result, out)
+    print(f"Wrote {out}")
+
+
+def show_notes(notes: Sequence[str]) -> None:
+    print(*(f"\nNote: {note}" for note in notes), sep="")
+
+
+def show_validation(result: "Validation") -> None:
+    print(result.verdict)
+    short = {
+        "non_fitting_cells": "NFC",
+        "poorly_fitting_cells": "PFC",
+        "non_fitting_tables": "NFT",
+        "freeman_tukey": "FT",
+    }
+    shown = ["level", "table", "kind", "total", "tae", "sae", "srmse", "rssz", *short, "correlation"]
+    show_frame(result.summary[shown].rename(columns=short), "Fit, added up over areas")
+    print("NFC, PFC: non-fitting and poorly fitting cells. NFT: non-fitting tables. FT: Freeman-Tukey.")
+    show_frame(result.sae_classes, "Areas by standardised absolute error")
+    show_frame(
+        result.bounds.groupby("level")[["error", "bound"]].sum().reset_index(), "Error beside the lowest possible"
+    )
+    show_frame(result.causes[:10], f"Error that cannot be avoided ({len(result.causes)} causes)")
+    show_frame(result.samples, "Use of the samples")
+    show_frame(result.links.dropna(subset="value").drop(columns="note"), "Links")
+    show_frame(result.replicates, "Replicates")
+
+
 def show_build(population: "Population", out: Path) -> None:
     manifest = population.manifest
     print(*filter(None, [manifest["spec"]["name"], manifest["spec"]["description"].strip()]), sep="\n")
@@ -66,5 +114,5 @@ def show_build(population: "Population", out: Path) -> None:
         notes.append(f"The tables disagreed, and {adjusted:,} counts were adjusted. See adjustments.parquet.")
     if broken := manifest["files"]["violations.parquet"]:
         notes.append(f"Hard rules are broken {broken:,} times, and those groups are flagged. See violations.parquet.")
-    print(*(f"\nNote: {note}" for note in notes), sep="")
+    show_notes(notes)
     print(f"\nBuilt {', '.join(f'{count:,} {level}' for level, count in population.levels.items())} in {out}")

@@ -12,7 +12,7 @@ from comppop.expressions import Name, Scope, evaluate_mask, evaluate_numbers, fi
 from comppop.io.labels import match_labels
 from comppop.io.samples import scopes
 from comppop.io.tables import Counts, is_total
-from comppop.spec.build import Table
+from comppop.spec.sources import Table
 
 UNLISTED = "(not listed)"
 
@@ -29,7 +29,7 @@ def make_constraint(read: Counts, table: Table, sample: Microdata, areas: Areas,
         if not np.isfinite(values).all():
             problem = f"'{table.sum}' is missing for {(~np.isfinite(values)).sum():,} records"
             raise InputError(problem, f'Say what they add, as in sum = "coalesce({table.sum}, 0)".')
-        counts = _by_area(read, table, areas, notes)
+        counts = by_area(read, table, areas, notes)
     cell_of = np.full(len(scope), -1)
     cell_of[rows] = cells
     records = sample.household[rows] if table.of else rows
@@ -54,6 +54,7 @@ def make_constraint(read: Counts, table: Table, sample: Microdata, areas: Areas,
         of_members=bool(table.of),
         is_sum=bool(table.sum),
         priority=table.priority,
+        use="quasi" if table.use == "fit" and table.fraction < 1 else table.use,
     )
 
 
@@ -149,7 +150,7 @@ def _check_match(
         )
 
 
-def _by_area(read: Counts, table: Table, areas: Areas, notes: list[str]) -> np.ndarray:
+def by_area(read: Counts, table: Table, areas: Areas, notes: list[str]) -> np.ndarray:
     """The counts in the order of the geography's areas."""
     position = pd.Index(areas.codes).get_indexer(read.areas)
     strays = [code for code, n, row in zip(read.areas, position, read.counts, strict=True) if n < 0 and np.nansum(row)]

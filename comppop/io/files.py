@@ -13,7 +13,7 @@ from comppop.errors import InputError
 from comppop.io import delimited
 from comppop.io.sheet import Sheet, make_sheet
 from comppop.io.text import decode, read_bytes
-from comppop.spec.build import Source
+from comppop.spec.sources import Source
 
 
 @dataclass

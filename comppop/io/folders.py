@@ -62,3 +62,17 @@ def whole_folder(out: Path) -> Iterator[Path]:
             old.rename(out)
         for folder in (draft, old):
             shutil.rmtree(folder, ignore_errors=True)
+
+
+@contextmanager
+def whole_file(out: Path) -> Iterator[Path]:
+    """A hidden path beside `out`, with its suffix, that becomes `out` if all goes well."""
+    if out.is_dir():
+        raise InputError("this is a folder", "Give --out the name of a file.", out)
+    draft = out.with_name(f".partial-{secrets.token_hex(4)}-{out.name}")
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        yield draft
+        draft.replace(out)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -10,7 +10,8 @@ from comppop.errors import InputError, listing, suggest
 from comppop.expressions import fold
 from comppop.io.files import Files
 from comppop.io.text import missing_file
-from comppop.spec.build import REGION, ZONE, Geography
+from comppop.spec.build import Geography
+from comppop.spec.sources import REGION, ZONE
 
 
 @dataclass(frozen=True)

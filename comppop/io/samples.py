@@ -11,7 +11,7 @@ from comppop.expressions import Name, Scope, evaluate, evaluate_mask, names, par
 from comppop.io.files import Files
 from comppop.io.labels import match_labels
 from comppop.io.sheet import Sheet
-from comppop.spec.build import Members, Recode, Records, Sample
+from comppop.spec.sources import Members, Recode, Records, Sample
 
 
 def scopes(records: pd.DataFrame, members: pd.DataFrame, household: np.ndarray) -> tuple[Scope, Scope]:
@@ -23,7 +23,7 @@ def scopes(records: pd.DataFrame, members: pd.DataFrame, household: np.ndarray) 
     return outer, inner
 
 
-def read_sample(files: Files, sample: Sample, members: Members | None) -> Microdata:
+def read_sample(files: Files, sample: Sample, members: Members | None = None) -> Microdata:
     sheet = files.sheet(sample, [name for name in (sample.id, sample.weight) if name])
     ids = _ids(sheet, sample)
     records, people, household = _typed(sheet, sample), pd.DataFrame(), np.zeros(0, np.int64)
@@ -38,7 +38,7 @@ def read_sample(files: Files, sample: Sample, members: Members | None) -> Microd
     kept, weights = _usable(outer, sample, sheet, files)
     records = _with_ids(records, ids)[kept].reset_index(drop=True)
     if not members:
-        return Microdata(str(sheet.path), _tidy(records), weights[kept])
+        return Microdata(str(sheet.path), tidy(records), weights[kept])
     alone = kept & (np.bincount(household, minlength=len(kept)) == 0)
     if alone.any():
         raise InputError(
@@ -51,7 +51,7 @@ def read_sample(files: Files, sample: Sample, members: Members | None) -> Microd
     order = order[np.argsort(household[order], kind="stable")]
     people = _with_ids(people, _ids(member_sheet, members)).take(order).reset_index(drop=True)
     position = np.cumsum(kept) - 1
-    return Microdata(str(sheet.path), _tidy(records), weights[kept], _tidy(people), position[household[order]])
+    return Microdata(str(sheet.path), tidy(records), weights[kept], tidy(people), position[household[order]])
 
 
 def _ids(sheet: Sheet, source: Records) -> pd.Categorical:
@@ -75,7 +75,7 @@ def _with_ids(frame: pd.DataFrame, ids: pd.Categorical) -> pd.DataFrame:
     return frame.rename(columns={"sample_id": "sample_sample_id"}).assign(sample_id=ids)
 
 
-def _tidy(frame: pd.DataFrame) -> pd.DataFrame:
+def tidy(frame: pd.DataFrame) -> pd.DataFrame:
     """Forget the labels of records that were left out, and hold whole numbers as integers."""
     for name, column in frame.items():
         if isinstance(column.dtype, pd.CategoricalDtype):

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from comppop.errors import InputError
-from comppop.io.folders import FORMAT, MANIFEST, read_manifest
+from comppop.io.folders import FORMAT, MANIFEST, read_manifest, whole_folder
 from comppop.population import Population
 
 FORMAT_VERSION = 1
@@ -70,7 +71,7 @@ class TableWriter:
         """Close the tables and write the manifest, completed with what was written."""
         self.close()
         files = {f"{name}.parquet": rows for name, rows in self.rows.items()}
-        manifest = {"format": FORMAT, "format_version": FORMAT_VERSION, **manifest, "files": files}
+        manifest = {"format": FORMAT, **manifest, "format_version": FORMAT_VERSION, "crs": self.crs, "files": files}
         if self.folder:
             (self.folder / MANIFEST).write_text(json.dumps(manifest, indent=2, ensure_ascii=False) + "\n", "utf-8")
         return manifest
@@ -104,12 +105,36 @@ class _Tables(Mapping[str, pd.DataFrame]):
     def __iter__(self) -> Iterator[str]:
         return iter(self._sources)
 
+    def __contains__(self, name: object) -> bool:
+        return name in self._sources
+
     def __len__(self) -> int:
         return len(self._sources)
 
 
 def _damaged(path: object, cause: object) -> InputError:
     return InputError(f"this table is missing or damaged ({cause})", "Restore it, or build the population again.", path)
+
+
+def write_population(population: Population, folder: Path) -> None:
+    folder.mkdir(exist_ok=True)
+    with closing(TableWriter(folder, population.manifest["crs"])) as writer:
+        for name, frame in population._tables.items():
+            writer.append(name, to_arrow(frame))
+        writer.finish(population.manifest)
+
+
+def stored(population: Population, out: str | Path | None) -> Population:
+    """The population as it is stored in `out`, or itself if there is no `out`."""
+    if out is None:
+        return population
+    with whole_folder(Path(out)) as folder:
+        write_population(population, folder)
+    return load(out)
+
+
+def opened(population: Population | str | Path) -> Population:
+    return population if isinstance(population, Population) else load(population)
 
 
 def load(folder: str | Path) -> Population:

@@ -1,6 +1,6 @@
 """Read a census table, long or wide, into counts by area and cell."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from comppop.errors import InputError, listing
 from comppop.expressions import fold
 from comppop.io.files import Files
 from comppop.io.sheet import Sheet
-from comppop.spec.build import REGION, Table
+from comppop.spec.sources import REGION, Table
 
 _TOTALS = ("total", "totals", "grand total", "all", "sum", "subtotal")
 
@@ -42,6 +42,9 @@ def read_counts(files: Files, table: Table, zone_column: str) -> Counts:
     areas = sheet.text(zone, required=True) if zone else pd.Categorical([REGION] * len(sheet))
     count = None if table.cells or table.columns else sheet.name(table.count) if table.count else sheet.find("count")
     read = _long(sheet, table, areas, zone, count) if count else _wide(sheet, table, areas, zone)
+    if table.fraction < 1:
+        files.notes.append(f"{sheet.path.name}: the counts are a {table.fraction:.0%} sample, and were inflated.")
+        read = replace(read, counts=read.counts / table.fraction)
     if unknown := int(np.isnan(read.counts).sum()):
         files.notes.append(
             f"{sheet.path.name}: {unknown:,} counts are blank or suppressed, and are left unconstrained."
@@ -99,9 +102,9 @@ def _long(sheet: Sheet, table: Table, areas: pd.Categorical, zone: str | None, c
     others = [name for name in sheet.columns if name not in (zone, count)]
     variables = others if table.by is None else list(table.by)
     texts = {name: _one_spelling(sheet.text(name, required=True)) for name in variables}
-    cell = _combine([text.codes for text in texts.values()], len(sheet))
+    cell = combine_codes([text.codes for text in texts.values()], len(sheet))
     spare = [sheet.text(name) for name in others if name not in map(sheet.name, variables)]
-    rows = _combine([areas.codes, cell, *(text.codes for text in spare)], len(sheet))
+    rows = combine_codes([areas.codes, cell, *(text.codes for text in spare)], len(sheet))
     _refuse_repeats(sheet, rows, count, "area and labels", "Remove one, or add them together.")
     first = np.unique(cell, return_index=True)[1]
     position = areas.codes.astype(np.int64) * len(first) + cell
@@ -121,7 +124,7 @@ def _one_spelling(text: pd.Categorical) -> pd.Categorical:
     return pd.Categorical.from_codes(codes[text.codes], text.categories[np.unique(codes, return_index=True)[1]])
 
 
-def _combine(columns: list[np.ndarray], size: int) -> np.ndarray:
+def combine_codes(columns: list[np.ndarray], size: int) -> np.ndarray:
     """Number the distinct combinations of codes, in order of first appearance."""
     combined = np.zeros(size, np.int64)
     for codes in columns:

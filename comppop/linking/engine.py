@@ -7,6 +7,7 @@ from comppop.linking.metropolis import HARD, run_all, walk
 from comppop.linking.multipliers import Multipliers
 from comppop.linking.ruleset import RuleSet
 from comppop.linking.state import Linked, State, first_assignment, seat_members
+from comppop.streams import stream
 
 _STEPS_A_MEMBER = 3
 _SORTED_COLUMNS = 4
@@ -25,7 +26,7 @@ def link(
 ) -> Linked:
     """Zones are numbered from 0, with a generator each. Groups are ordered by zone; a zone with members has some.
 
-    The search sets out from `start`, a group for each member, or else from a random linking.
+    The search sets out from `start`, a group for each member (-1 for any), or else from a random linking.
     """
     if not len(group_zone):
         return Linked(np.zeros(0, np.int64), np.zeros(rules.program.outcomes), {})
@@ -34,7 +35,12 @@ def link(
     run = _Run(rules, _start(rules, order, zone, group_zone, rngs), code, rngs)
     multipliers = Multipliers(rules.entries, run.tally())
     if start is not None:
-        run = _Run(rules, _start(rules, order, zone, group_zone, rngs, start), code, rngs)
+        run = _Run(
+            rules,
+            _start(rules, order, zone, group_zone, rngs, np.where(start[order] < 0, run.state.group, start[order])),
+            code,
+            rngs,
+        )
     run.repair(multipliers.hard)
     sweeps = rules.rules.sweeps
     for sweep in range(sweeps):
@@ -44,6 +50,17 @@ def link(
     group = np.empty(len(order), np.int64)
     group[order] = run.state.group
     return Linked(group, run.tally(), {int(g): run.tally(broken[n : n + 1]) for n, g in enumerate(broken)})
+
+
+def weighted_tally(rules: RuleSet, group: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The outcomes of a given linking, in which each group has a weight."""
+    order, rngs = np.argsort(rules.role, kind="stable"), [stream(0, "unused")]
+    state = _start(rules, order, 0 * order, np.zeros(len(weights), np.int64), rngs, group[order])
+    run, total = _Run(rules, state, machine_code(rules.program), rngs), np.zeros(rules.program.outcomes)
+    order = np.argsort(weights)
+    for alike in np.split(order, np.flatnonzero(np.diff(weights[order])) + 1):
+        total += weights[alike[0]] * run.tally(alike)
+    return total
 
 
 def _start(
@@ -57,7 +74,7 @@ def _start(
     role, roles, zones = rules.role[order], len(rules.roles.names), np.arange(len(rngs))
     member_starts = np.searchsorted(zone * roles + role, zones[:, None] * roles + np.arange(roles + 1))
     group_starts = np.searchsorted(group_zone, np.arange(len(rngs) + 1))
-    group = np.empty(len(order), np.int32) if start is None else start[order].astype(np.int32)
+    group = np.empty(len(order), np.int32) if start is None else start.astype(np.int32)
     for z, rng in enumerate(rngs if start is None else ()):
         members, limits = slice(*member_starts[z, [0, -1]]), rules.limits[group_starts[z] : group_starts[z + 1]]
         group[members] = group_starts[z] + first_assignment(role[members], rules.roles, limits, rng)

@@ -3,16 +3,18 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from comppop.errors import InputError, LinkError, located
+from comppop.expressions import Name, Scope
 from comppop.housing.stock import make_stock
 from comppop.linking.outcomes import broken_rules, explain
 from comppop.linking.ruleset import RuleSet, compile_rules
 from comppop.pipeline.plan import LinkPlan, Plan
 from comppop.pipeline.units import Units, members_of, rows_of
-from comppop.population import FLAG, count_column
+from comppop.population import FLAG, WEIGHT, count_column
 from comppop.streams import stream
-from comppop.synthesis.optimise import Selection
+from comppop.synthesis.optimise import Selection, flatten
 
 
 @dataclass(frozen=True)
@@ -66,16 +68,21 @@ def _streams(plan: Plan, area: Area, *purpose: str) -> list[np.random.Generator]
 
 def expand(plan: Plan, area: Area) -> Assembled:
     """Every level's units, before any link by rules."""
-    result, none = Assembled(area.zones), np.zeros(0, np.int64)
+    result = Assembled(area.zones)
     for name, selections in area.selections.items():
         sample = plan.levels[name].sample
-        records = np.concatenate([none, *(np.repeat(chosen.records, chosen.uses) for chosen in selections)])
-        position = np.searchsorted(area.zones, [chosen.zone for chosen in selections])
-        zone = np.repeat(position, [chosen.uses.sum() for chosen in selections]) if selections else none
+        zone, records, uses = flatten(selections)
+        if not plan.spec.search.fractional:
+            zone, records = np.repeat(zone, uses), np.repeat(records, uses)
+        zone = np.searchsorted(area.zones, zone)
         result.levels[name] = Units(rows_of(sample.records, records), zone)
+        if plan.spec.search.fractional:
+            result.levels[name].frame[WEIGHT] = uses.astype(np.float64)
         if len(sample.members):
             result.levels["persons"] = members_of(sample, records, zone)
             result.levels[name].frame[count_column("persons")] = sample.sizes[records]
+            if plan.spec.search.fractional:
+                result.levels["persons"].frame[WEIGHT] = np.repeat(uses, sample.sizes[records]).astype(np.float64)
     if plan.types:
         households = result.levels["households"]
         with located(plan.path, "stock"):
@@ -100,6 +107,8 @@ def _link(plan: Plan, link: LinkPlan, area: Area, result: Assembled) -> None:
     with located(link.file):
         rules = compile_rules(link.rules, members.frame, groups.frame)
     start = members.parent if members.parent_level == link.groups else None
+    if link.spec.start:
+        start = _shared_value(plan, link, members, groups)
     linked = engine.link(rules, members.zone, groups.zone, _streams(plan, area, "link", link.members), start)
     broken = broken_rules(rules, linked)
     if broken and link.spec.on_violation == "stop":
@@ -118,6 +127,16 @@ def _link(plan: Plan, link: LinkPlan, area: Area, result: Assembled) -> None:
     groups.frame[FLAG] = np.isin(np.arange(len(groups.frame)), list(linked.broken))
     result.tallies[link.members] = linked.tally
     result.violations[link.members] = [(group, entry.name) for group, entry in broken]
+
+
+def _shared_value(plan: Plan, link: LinkPlan, members: Units, groups: Units) -> np.ndarray:
+    """For each member, the first group of its zone that has its value of the link's `start`, or -1."""
+    with located(plan.path, f"{link.members}.link.start"):
+        ours, theirs = (Scope(units.frame).column(Name(str(link.spec.start))) for units in (members, groups))
+    values = pd.factorize(np.concatenate([np.asarray(theirs), np.asarray(ours)]))[0]
+    key = pd.factorize(values * (groups.zone.max(initial=0) + 1) + np.concatenate([groups.zone, members.zone]))[0]
+    first = np.unique(key, return_index=True)[1][key]
+    return np.where((first < len(theirs)) & (values >= 0), first, -1)[len(theirs) :]
 
 
 def check_boundaries(plan: Plan, built_on: np.ndarray) -> None:

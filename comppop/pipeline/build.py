@@ -20,9 +20,13 @@ from comppop.pipeline.plan import Plan, make_plan
 from comppop.pipeline.targets import make_targets, problem_of
 from comppop.pipeline.workers import available_cores, in_order
 from comppop.population import Population
+from comppop.streams import stream
 from comppop.synthesis.block import must_borrow
-from comppop.synthesis.optimise import Selection, optimise
+from comppop.synthesis.optimise import Selection, flatten, optimise
 from comppop.synthesis.problem import Problem
+from comppop.synthesis.reconcile import Targets
+from comppop.synthesis.reconstruction import restratify
+from comppop.synthesis.reweighting import reweight
 
 Progress = Callable[[str, int, int], None]
 
@@ -61,27 +65,28 @@ def build(
     if out is not None:
         check_replaceable(Path(out))
     report("Reading", 0, 1)
-    plan = make_plan(Path(spec), None if data is None else Path(data))
+    plan = make_plan(Path(spec), None if data is None else Path(data), seed)
     report("Reading", 1, 1)
     with ExitStack() as stack:
         folder = None if out is None else stack.enter_context(whole_folder(Path(out)))
         writer = stack.enter_context(closing(TableWriter(folder, plan.shapes.crs if plan.shapes else None)))
-        manifest = _run(
-            plan, plan.spec.seed if seed is None else int(seed), workers or available_cores(), writer, report
-        )
+        manifest = _run(plan, workers or available_cores(), writer, report)
     return writer.in_memory(manifest) if out is None else load(out)
 
 
-def _run(plan: Plan, seed: int, workers: int, writer: TableWriter, report: Progress) -> dict[str, Any]:
-    compiled, targets = rehearse(plan), make_targets(plan)
+def _run(plan: Plan, workers: int, writer: TableWriter, report: Progress) -> dict[str, Any]:
+    compiled, targets, seed = rehearse(plan), make_targets(plan), plan.spec.seed
     totals = {name: level.strata.totals.sum(axis=1) for name, level in targets.items()}
     check_boundaries(plan, totals.get("buildings", totals.get("households", np.zeros(1))) > 0)
-    problems = {name: problem_of(plan, name, level) for name, level in targets.items()}
+    problems = {
+        name: problem_of(plan, name, level) for name, level in targets.items() if plan.levels[name].zone is None
+    }
     borrowing = {}
     for name, problem in problems.items():
         with located(plan.path, f"{name}.sample"):
             borrowing[name] = must_borrow(problem)
     selections = {name: _synthesise(problems[name], borrowing[name], seed, workers, report) for name in problems}
+    selections = {name: selections.get(name) or _reconstructed(plan, name, targets[name]) for name in plan.levels}
     for name, chosen in selections.items():
         if borrowers := [selection.borrowed for selection in chosen if selection.borrowed]:
             plan.notes.append(f"{len(borrowers):,} zones drew {sum(borrowers):,} {name} from outside their own pool.")
@@ -100,14 +105,34 @@ def _run(plan: Plan, seed: int, workers: int, writer: TableWriter, report: Progr
         "adjustments": evidence.adjustments_table(fit),
         "rules": evidence.rules_table(compiled, output.tallies),
         "violations": evidence.violations_table(output.violations),
+        "signatures": evidence.signatures_table(plan, problems),
     }
     for name, table in tables.items():
         writer.append(name, to_arrow(table))
-    return writer.finish({**_provenance(plan, seed), "levels": output.counts(), "fit": evidence.fit_summary(fit)})
+    return writer.finish(
+        {
+            **_provenance(plan, seed),
+            "levels": output.counts(),
+            "parents": output.parents,
+            "fit": evidence.fit_summary(fit),
+        }
+    )
 
 
 def _optimise(shared: tuple[Problem, np.ndarray, int], blocks: list[np.ndarray]) -> list[Selection]:
-    return optimise(shared[0], blocks, shared[1], shared[2])
+    return (reweight if shared[0].search.method == "ipf" else optimise)(shared[0], blocks, shared[1], shared[2])
+
+
+def _reconstructed(plan: Plan, name: str, targets: Targets) -> list[Selection]:
+    zone = plan.levels[name].zone
+    if zone is None:
+        return []
+    selections = restratify(zone, targets.strata, [stream(plan.spec.seed, "strata", name, z) for z in plan.zones.codes])
+    if changes := int(np.abs(np.bincount(*flatten(selections)[1:], len(zone)) - 1).sum()):
+        plan.notes.append(
+            f"So that the link's counts can hold, {changes:,} reconstructed {name} were left out or copied."
+        )
+    return selections
 
 
 def _synthesise(problem: Problem, borrowing: np.ndarray, seed: int, workers: int, report: Progress) -> list[Selection]:
@@ -144,7 +169,7 @@ def _provenance(plan: Plan, seed: int) -> dict[str, Any]:
     versions = {name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules}
     return {
         "seed": seed,
-        "spec": plan.spec.model_dump(mode="json", by_alias=True, exclude_none=True) | {"seed": seed},
+        "spec": plan.spec.model_dump(mode="json", by_alias=True, exclude_none=True),
         "rules": {link.members: link.rules.model_dump(mode="json", exclude_none=True) for link in plan.links},
         "building_types": plan.types and plan.types.model_dump(mode="json"),
         "inputs": plan.files.hashes,

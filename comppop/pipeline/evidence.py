@@ -4,15 +4,25 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from comppop.census import Constraint, sum_rows
 from comppop.linking.outcomes import rule_rows
 from comppop.linking.ruleset import RuleSet
 from comppop.pipeline.plan import Plan
-from comppop.spec.build import REGION
-from comppop.synthesis.optimise import Selection
+from comppop.spec.sources import REGION
+from comppop.synthesis.optimise import Selection, flatten
+from comppop.synthesis.problem import Problem
 from comppop.synthesis.reconcile import Targets
+from comppop.validation.cells import fit_rows, join_fit_rows
 
 _RULE_COLUMNS = {"level": object, "rule": object, "kind": object, "band": object}
+_SIGNATURE_COLUMNS = {
+    "level": object,
+    "signature": np.int64,
+    "pool": object,
+    "records": np.int64,
+    "table": object,
+    "cell": object,
+    "value": float,
+}
 _RULE_NUMBERS = {"declared": float, "achieved": float, "applies": np.int64, "violations": np.int64}
 
 
@@ -30,49 +40,40 @@ def fit_table(plan: Plan, targets: dict[str, Targets], selections: dict[str, lis
     """Counted afresh from the chosen records, not taken from the search. It has a `reason` for each adjustment."""
     parts = []
     for name, level in plan.levels.items():
-        uses = _uses(selections[name], len(plan.zones.codes), len(level.sample.records))
+        zone, records, counts = flatten(selections[name])
+        uses = sparse.csr_array(
+            (counts.astype(np.float64), (zone, records)), (len(plan.zones.codes), len(level.sample.records))
+        )
         for original, adjusted, reasons in zip(level.tables, targets[name].tables, targets[name].reasons, strict=True):
-            built = sum_rows((uses @ original.incidence).toarray(), original.areas.of_zone, len(original.counts))
-            parts.append(_cells(name, original, adjusted.counts, built, reasons))
-    texts = [name for name, column in parts[0].items() if isinstance(column, pd.Categorical)]
-    join = {name: pd.api.types.union_categoricals if name in texts else np.concatenate for name in parts[0]}
-    return pd.DataFrame({name: how([part[name] for part in parts]) for name, how in join.items()})
+            parts.append(fit_rows(name, original, uses, adjusted.counts, reasons))
+        parts += [fit_rows(name, table, uses) for table in level.held_out]
+    return join_fit_rows(parts)
 
 
-def _uses(selections: list[Selection], zones: int, records: int) -> sparse.csr_array:
-    none = np.zeros(0, np.int64)
-    rows = np.concatenate([none, *(np.full(len(chosen.records), chosen.zone) for chosen in selections)])
-    columns = np.concatenate([none, *(chosen.records for chosen in selections)])
-    uses = np.concatenate([none, *(chosen.uses for chosen in selections)])
-    return sparse.csr_array((uses.astype(np.float64), (rows, columns)), (zones, records))
-
-
-def _cells(
-    level: str, table: Constraint, adjusted: np.ndarray, built: np.ndarray, reasons: list[str]
-) -> dict[str, np.ndarray | pd.Categorical]:
-    area, cell = np.divmod(np.arange(built.size), built.shape[1])
-
-    def text(labels: list[str], rows: np.ndarray) -> pd.Categorical:
-        codes, distinct = pd.factorize(np.array(labels, object))
-        return pd.Categorical.from_codes(codes[rows], pd.Index(distinct))
-
-    same = np.zeros(built.size, np.int64)
-    return {
-        "level": text([level], same),
-        "table": text([table.name], same),
-        "kind": text(["sum" if table.is_sum else "count"], same),
-        "geography": text([table.geography], same),
-        "area": text(table.areas.codes, area),
-        "cell": text(table.cells, cell),
-        "original": table.counts.ravel(),
-        "adjusted": adjusted.ravel(),
-        "built": built.ravel(),
-        "reason": text(reasons, area),
-    }
+def signatures_table(plan: Plan, problems: dict[str, Problem]) -> pd.DataFrame:
+    """What each kind of sample record adds to each cell, so that the best possible fit can be found later."""
+    parts = [pd.DataFrame({name: np.zeros(0, kind) for name, kind in _SIGNATURE_COLUMNS.items()})]
+    for name, problem in problems.items():
+        pool = (sample := plan.levels[name].spec.sample) and sample.pool
+        pools = np.array([*(plan.geographies[pool.geography].codes if pool else [""]), ""], object)
+        cells = np.array([(table.name, cell) for table in problem.tables for cell in table.cells] + [("", "")], object)
+        entries, empty = problem.incidence.tocoo(), np.flatnonzero(np.diff(problem.incidence.indptr) == 0)
+        signature, cell = np.append(entries.row, empty).astype(np.int64), np.append(entries.col, 0 * empty - 1)
+        values = np.append(entries.data * problem.scales[entries.col], 0.0 * empty)
+        columns = (
+            name,
+            signature,
+            pools[problem.pool[signature]],
+            np.diff(problem.starts)[signature],
+            *cells[cell].T,
+            values,
+        )
+        parts.append(pd.DataFrame(dict(zip(_SIGNATURE_COLUMNS, columns, strict=True))))
+    return pd.concat(parts[1:] or parts)
 
 
 def adjustments_table(fit: pd.DataFrame) -> pd.DataFrame:
-    return fit[(fit["original"] - fit["adjusted"]).abs() > 1e-9].drop(columns=["kind", "built"])
+    return fit[(fit["original"] - fit["adjusted"]).abs() > 1e-9].drop(columns=["kind", "label", "built"])
 
 
 def rules_table(compiled: dict[str, RuleSet], tallies: dict[str, np.ndarray]) -> pd.DataFrame:

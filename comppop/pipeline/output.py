@@ -8,7 +8,8 @@ from comppop.pipeline.area import Assembled
 from comppop.pipeline.plan import Plan
 from comppop.pipeline.units import Units, rows_of
 from comppop.population import CORE_LEVELS, key
-from comppop.spec.build import ZONE, Households
+from comppop.spec.build import Households
+from comppop.spec.sources import ZONE
 
 
 class Output:
@@ -17,11 +18,12 @@ class Output:
     def __init__(self, plan: Plan, writer: TableWriter) -> None:
         self.plan, self.writer = plan, writer
         self.levels: dict[str, int] = {}
+        self.parents: dict[str, str] = {}
         self.tallies: dict[str, np.ndarray] = {}
         self.violations: list[tuple[str, str, str, int]] = []
         self._dropped: dict[str, set[str]] = {}
         for name, level in plan.levels.items():
-            self._keep(name, level.spec.sample.keep, level.sample.records)
+            self._keep(name, level.spec.sample.keep if level.spec.sample else None, level.sample.records)
             if isinstance(level.spec, Households) and level.spec.members:
                 self._keep("persons", level.spec.members.keep, level.sample.members)
 
@@ -34,6 +36,8 @@ class Output:
 
         def store(name: str) -> None:
             units, parent = area.levels[name], area.levels[name].parent_level
+            if parent:
+                self.parents[name] = parent
             if parent and parent not in ids:
                 store(parent)
             keys = {key(parent): ids[parent][units.parent]} if parent else {}

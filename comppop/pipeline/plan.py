@@ -1,13 +1,13 @@
 """Read and check everything that a spec names, before any work."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from comppop.census import Areas, Constraint, Microdata
-from comppop.errors import InputError, listing, located, raise_all, suggest
+from comppop.errors import Faults, InputError, listing, located, suggest
 from comppop.expressions import Name, Scope
 from comppop.io.constraints import make_constraint
 from comppop.io.files import Files
@@ -15,20 +15,28 @@ from comppop.io.geography import Shapes, read_boundaries, read_geographies
 from comppop.io.labels import match_labels
 from comppop.io.samples import read_sample
 from comppop.io.tables import Counts, read_counts
-from comppop.spec.build import ZONE, Households, Level, Link, Spec
+from comppop.pipeline.chains import ORIGIN, Chain, read_step
+from comppop.pipeline.drawing import Sources
+from comppop.spec.build import Households, Level, Link, Spec
 from comppop.spec.building_types import BuildingTypes
 from comppop.spec.loading import load_toml
 from comppop.spec.rules import Rules
 from comppop.spec.shipped import find_rules
+from comppop.spec.sources import ZONE, Table
 from comppop.synthesis.problem import Pools
 
 
 @dataclass(frozen=True)
 class LevelPlan:
+    """A chain's units are their own sample. It also has each one's `zone`, and its tables as `scaled` to the units."""
+
     spec: Level
     sample: Microdata
     tables: list[Constraint]
-    pools: Pools | None
+    held_out: list[Constraint]
+    pools: Pools | None = None
+    zone: np.ndarray | None = None
+    scaled: list[Constraint] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -62,55 +70,80 @@ class Plan:
         return self.files.notes
 
 
-def make_plan(path: Path, data: Path | None) -> Plan:
+def make_plan(path: Path, data: Path | None, seed: int | None = None) -> Plan:
     spec = load_toml(path, Spec)
+    spec = spec if seed is None else spec.model_copy(update={"seed": int(seed)})
     if data is not None and not data.is_dir():
         raise InputError("there is no such folder", "Give --data the folder that holds the spec's inputs.", data)
-    files, errors = Files(data or path.parent), []
+    files, faults = Files(data or path.parent), Faults()
     files.record(path.name, path)
-    counts: dict[str, list[Counts]] = {name: [] for name in spec.levels}
+    counts: dict[str, list[tuple[Table, Counts]]] = {name: [] for name in spec.levels}
+    steps: dict[str, list[Sources]] = {name: [] for name in spec.levels}
     samples: dict[str, Microdata] = {}
     for name, level in spec.levels.items():
-        try:
-            samples[name] = read_sample(files, level.sample, level.members if isinstance(level, Households) else None)
-        except InputError as error:
-            errors.append(error)
+        if level.sample:
+            with faults:
+                samples[name] = read_sample(
+                    files, level.sample, level.members if isinstance(level, Households) else None
+                )
         for table in level.tables:
-            try:
-                counts[name].append(read_counts(files, table, spec.geography.zone))
-            except InputError as error:
-                errors.append(error)
-    raise_all(errors)
-    zones = _zones(spec, counts, path)
+            with faults:
+                counts[name].append((table, read_counts(files, table, spec.geography.zone)))
+        for step in level.chain:
+            with faults:
+                steps[name].append(read_step(files, step, spec.geography.zone))
+    faults.raise_any()
+    reads = [pair for pairs in counts.values() for pair in pairs]
+    reads += [pair for chain in steps.values() for s in chain for pair in zip(s.step.tables, s.reads, strict=True)]
+    zones = _zones(reads, path)
     geographies = read_geographies(files, spec.geography, zones)
-    levels = {}
+    chains, levels = _run_chains(spec, steps, geographies, path), {}
     for name, level in spec.levels.items():
-        tables = []
-        for table, read in zip(level.tables, counts[name], strict=True):
-            try:
-                tables.append(make_constraint(read, table, samples[name], geographies[table.geography], files.notes))
-            except InputError as error:
-                errors.append(error)
-        with located(path, f"{name}.sample"):
-            _check_kept(level, samples[name])
-            levels[name] = LevelPlan(level, samples[name], tables, _pools(level, samples[name], geographies))
-    raise_all(errors)
-    types = None
-    if spec.stock:
-        types = load_toml(_rule_file(spec.stock.types, path, "stock.types", files), BuildingTypes)
-    shapes = read_boundaries(files, spec.geography, zones)
-    return Plan(path, spec, geographies, levels, _links(spec, path, files), types, shapes, files)
+        chain, tables = chains.get(name), []
+        sample = Microdata(str(path), chain.frame, np.ones(len(chain.frame))) if chain else samples[name]
+        for table, read in counts[name]:
+            with faults:
+                tables.append(make_constraint(read, table, sample, geographies[table.geography], files.notes))
+        held_out = [table for table in tables if table.use == "held-out"]
+        if chain:
+            original, scaled = chain.tables()
+            levels[name] = LevelPlan(level, sample, original, held_out, None, chain.zone, scaled)
+            continue
+        with faults, located(path, f"{name}.sample"):
+            _check_kept(level, sample)
+            fitted = [table for table in tables if table.use != "held-out"]
+            levels[name] = LevelPlan(level, sample, fitted, held_out, _pools(level, sample, geographies))
+    types = shapes = None
+    links: list[LinkPlan] = []
+    with faults:
+        if spec.stock:
+            types = load_toml(_rule_file(spec.stock.types, path, "stock.types", files), BuildingTypes)
+    with faults:
+        shapes = read_boundaries(files, spec.geography, zones)
+    with faults:
+        links = _links(spec, path, files)
+    faults.raise_any()
+    return Plan(path, spec, geographies, levels, links, types, shapes, files)
 
 
-def _zones(spec: Spec, counts: dict[str, list[Counts]], path: Path) -> list[str]:
-    zones = {
-        code
-        for name, level in spec.levels.items()
-        for table, read in zip(level.tables, counts[name], strict=True)
-        if table.geography == ZONE
-        for code in read.areas
-    }
-    if not zones and all(table.geography == "region" for level in spec.levels.values() for table in level.tables):
+def _run_chains(
+    spec: Spec, steps: dict[str, list[Sources]], geographies: dict[str, Areas], path: Path
+) -> dict[str, Chain]:
+    chains: dict[str, Chain] = {}
+    for name in filter(steps.get, steps):
+        chains[name] = Chain(name, geographies, spec.seed)
+        for number, sources in enumerate(steps[name], 1):
+            with located(path, f"{name}.chain[{number}]"):
+                chains[name].run(number, replace(sources, geographies=geographies), chains)
+    if not any(sources.step.grow for chain in steps.values() for sources in chain):
+        for chain in chains.values():
+            chain.frame = chain.frame.drop(columns=ORIGIN, errors="ignore")
+    return chains
+
+
+def _zones(reads: list[tuple[Table, Counts]], path: Path) -> list[str]:
+    zones = {code for table, read in reads if table.geography == ZONE for code in read.areas}
+    if not zones and all(table.geography == "region" for table, _ in reads):
         return ["region"]
     if not zones:
         raise InputError("no table is by zone", "Remove 'geography' from the tables of the smallest areas.", path)
@@ -126,7 +159,7 @@ def _check_kept(level: Level, sample: Microdata) -> None:
 
 
 def _pools(level: Level, sample: Microdata, geographies: dict[str, Areas]) -> Pools | None:
-    pool = level.sample.pool
+    pool = level.sample.pool if level.sample else None
     if pool is None:
         return None
     areas, column = geographies[pool.geography], Scope(sample.records).column(Name(pool.column))

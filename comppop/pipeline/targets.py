@@ -20,7 +20,7 @@ def make_targets(plan: Plan) -> dict[str, Targets]:
     plan.notes.extend(f"In {name}, {note}." for name, level in targets.items() for note in level.notes)
     settled: set[str] = set()
     for link in plan.links:
-        if link.groups in plan.levels:
+        if link.groups in plan.levels and not link.spec.start:
             for name, strata in _agree(plan, link, targets, link.members in settled).items():
                 targets[name] = _reconcile(plan, name, strata)
                 settled.add(name)
@@ -37,12 +37,16 @@ def problem_of(plan: Plan, name: str, targets: Targets) -> Problem:
         targets.strata,
         plan.spec.search,
         level.pools,
-        level.spec.sample.max_reuse,
+        level.spec.sample.max_reuse if level.spec.sample else None,
     )
 
 
 def _reconcile(plan: Plan, name: str, strata: Strata | None = None) -> Targets:
     level = plan.levels[name]
+    if level.zone is not None:
+        made = np.bincount(level.zone, minlength=len(plan.zones.codes))[:, None]
+        reasons = [["the units that earlier steps drew"] * len(table.counts) for table in level.tables]
+        return Targets(level.scaled, reasons, strata or Strata(np.zeros_like(level.zone), made))
     with located(plan.path, f"{name}.tables"):
         return reconcile(level.sample, level.tables, plan.zones, level.spec.reconcile, strata)
 
@@ -73,6 +77,8 @@ def _totals(plan: Plan, name: str, targets: Targets, classes: np.ndarray, count:
     totals, source, estimate = targets.strata.totals.sum(axis=1), "", None
     if count == 1:
         return totals[:, None], source
+    if (zone := plan.levels[name].zone) is not None:
+        return np.bincount(zone * count + classes, minlength=len(totals) * count).reshape(-1, count), source
     for table in targets.tables:
         part = None if table.of_members else classes_of_cells(table, classes)
         if part is not None and len(table.counts) == len(totals):

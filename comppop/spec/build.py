@@ -1,24 +1,15 @@
 """The spec of a build."""
 
 import re
-from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
 from comppop.errors import suggest
 from comppop.population import PARENTS, RESERVED_TABLES
-from comppop.spec.loading import Expression, Label, Model
-
-ZONE, REGION = "zone", "region"
-
-
-class Source(Model):
-    """A file of rows, and how to read it where the file does not say."""
-
-    file: str
-    encoding: str | None = None
-    decimal: Literal[".", ","] | None = None
+from comppop.spec.chain import Step
+from comppop.spec.loading import Model
+from comppop.spec.sources import REGION, ZONE, Members, Sample, Source, Table
 
 
 class Boundaries(Model):
@@ -49,83 +40,10 @@ class Geography(Model):
         return self
 
 
-class Recode(Model):
-    """A new column whose labels each gather values, or bands of values, of another."""
-
-    source: str = Field(alias="from")
-    labels: dict[str, Annotated[list[Label], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]]
-    otherwise: str | None = None
-
-
-class Records(Source):
-    id: str | None = None
-    missing: list[Label] = []
-    recode: dict[str, Recode] = {}
-    derive: dict[str, Expression] = {}
-    keep: list[str] | None = None
-
-
-class Pool(Model):
-    column: str
-    geography: str = ZONE
-    fallback: bool = False
-
-
-class Sample(Records):
-    weight: str | None = None
-    filter: Expression | None = None
-    max_reuse: int | None = Field(None, ge=1)
-    pool: Pool | None = None
-
-
-class Members(Records):
-    household: str
-
-
-def _variables(value: Any) -> Any:
-    """`by` is a name, a list of names, or a table from the file's names to the sample's."""
-    names = [value] if isinstance(value, str) else value
-    return (
-        {name: name for name in names} if isinstance(names, list) and all(isinstance(n, str) for n in names) else names
-    )
-
-
-class Table(Source):
-    name: str = ""
-    geography: str = ZONE
-    zone: str | None = None
-    of: Literal["members"] | None = None
-    where: Expression | None = None
-    by: Annotated[dict[str, str] | None, BeforeValidator(_variables)] = None
-    count: str | None = None
-    columns: dict[str, Annotated[list[Label], BeforeValidator(lambda v: v if isinstance(v, list) else [v])]] = {}
-    labels: dict[str, dict[str, Expression]] = {}
-    cells: dict[str, Expression] = {}
-    sum: Expression | None = None
-    priority: float = Field(1.0, gt=0, le=1e9)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _named_after_file(cls, data: Any) -> Any:
-        if isinstance(data, dict) and not data.get("name") and isinstance(data.get("file"), str):
-            return {**data, "name": Path(data["file"].removesuffix(".gz")).stem}
-        return data
-
-    @model_validator(mode="after")
-    def _one_form(self) -> Self:
-        if self.cells and (self.by is not None or self.count or self.columns or self.labels):
-            raise ValueError("'cells' defines the whole table. Remove 'by', 'count', 'columns' and 'labels'.")
-        if self.columns and self.count:
-            raise ValueError("'columns' is for a wide table and 'count' for a long one. Remove one.")
-        for column, labels in self.columns.items():
-            if len(labels) != len(self.by or ()):
-                raise ValueError(f"column '{column}' needs one label for each name in 'by'. Mend either.")
-        return self
-
-
 class Search(Model):
     objective: Literal["tae", "rsszm"] = "tae"
-    method: Literal["annealing", "hill-climbing"] = "annealing"
+    method: Literal["annealing", "hill-climbing", "ipf"] = "annealing"
+    fractional: bool = False
     restarts: int = Field(default=1, ge=0, le=1000)
     patience: int = Field(default=400, ge=1, le=10_000_000)
 
@@ -135,18 +53,31 @@ class Link(Model):
     into: str | None = None
     on_violation: Literal["stop", "flag"] = "stop"
     adjust: Literal["members", "groups", "none"] | None = None
+    start: str | None = None
 
 
 class Level(Model):
-    """One kind of unit, drawn from a sample to fit tables."""
+    """One kind of unit, drawn from a sample to fit tables, or reconstructed by a chain of steps."""
 
-    sample: Sample
-    tables: list[Table] = Field(min_length=1)
+    sample: Sample | None = None
+    tables: list[Table] = []
+    chain: list[Step] = []
     reconcile: str | None = None
     link: Link | None = None
 
+    @property
+    def all_tables(self) -> list[Table]:
+        return [*self.tables, *(table for step in self.chain for table in step.tables)]
+
     @model_validator(mode="after")
     def _named_tables(self) -> Self:
+        fitted = [table for table in self.tables if table.use != "held-out"]
+        if bool(self.chain) == bool(self.sample) or bool(self.chain) == bool(fitted):
+            raise ValueError("a level needs 'sample' and 'tables', or else a 'chain' that holds its tables. Give one.")
+        if any(table.use != "fit" for table in fitted):
+            raise ValueError("quasi-constraints and patterns belong to a step of a 'chain'. Remove 'use'.")
+        if self.chain and not (self.chain[0].kind == "grow" or (self.chain[0].kind == "draw" and self.chain[0].tables)):
+            raise ValueError("the first step makes the units. Give it 'draw' and 'tables', or 'grow'.")
         names = [table.name for table in self.tables]
         if repeated := [name for name in names if names.count(name) > 1]:
             raise ValueError(f"two tables are called '{repeated[0]}'. Give each its own 'name'.")
@@ -183,7 +114,7 @@ class Spec(Model):
 
     @property
     def levels(self) -> dict[str, Level]:
-        """Every level that is drawn from a sample."""
+        """Every level that has a section."""
         core = {name: getattr(self, name) for name in ("persons", "households", "dwellings", "buildings")}
         return {name: level for name, level in core.items() if level} | self.units
 
@@ -211,13 +142,21 @@ class Spec(Model):
             faults.append("persons come either from [persons] or from [households.members]. Remove one.")
         if self.stock and (self.dwellings or self.buildings or not self.households):
             faults.append("[stock] houses [households], in place of [dwellings] and [buildings]. Mend the sections.")
+        if self.households and self.households.members and self.households.chain:
+            faults.append("[households.members] belongs to a sample, not to a chain. Remove one.")
+        if self.search.method == "ipf" and any(lv.sample and lv.sample.max_reuse for lv in self.levels.values()):
+            faults.append("IPF reweighting cannot keep to 'max_reuse'. Remove it, or use another method.")
+        if self.search.fractional and (self.search.method != "ipf" or self.links or self.stock):
+            faults.append("fractional weights need method = 'ipf', and cannot be linked or housed. Mend the spec.")
         return faults
 
     def _table_faults(self) -> list[str]:
         faults, known = [], self.geography.names
         for name, level in self.levels.items():
             used = [(f"{name}.tables[{n}]", table.geography) for n, table in enumerate(level.tables, 1)]
-            used += [(f"{name}.sample.pool", level.sample.pool.geography)] if level.sample.pool else []
+            used += [(f"{name}.chain[{n}]", t.geography) for n, step in enumerate(level.chain, 1) for t in step.tables]
+            if level.sample and level.sample.pool:
+                used.append((f"{name}.sample.pool", level.sample.pool.geography))
             faults += [
                 f"{place}: '{geography}' is not in geography.lookup.parents. {suggest(geography, known)}"
                 for place, geography in used

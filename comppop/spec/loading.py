@@ -45,6 +45,7 @@ def _as_text(value: Any) -> Any:
     return str(value) if isinstance(value, int | float) else value
 
 
+listed = BeforeValidator(lambda value: value if isinstance(value, list) else [value])
 Label = Annotated[str, BeforeValidator(_as_text)]
 Expression = Annotated[str, BeforeValidator(_as_text), _checked_by(parse)]
 BandLabel = Annotated[str, BeforeValidator(_as_text), _checked_by(require_band)]
@@ -54,11 +55,18 @@ M = TypeVar("M", bound=Model)
 
 def load_toml(path: Path, model: type[M]) -> M:
     """Read and check a TOML file."""
+    return validated(read_toml(path), model, path)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
     try:
-        data = tomllib.loads(decode(read_bytes(path), path))
+        return tomllib.loads(decode(read_bytes(path), path))
     except tomllib.TOMLDecodeError as error:
         mend = "Mend that line. Text needs quotes, and a Windows path needs / or 'single quotes'."
         raise InputError(f"this is not valid TOML: {error}", mend, path) from None
+
+
+def validated(data: Any, model: type[M], path: Path) -> M:
     try:
         return model.model_validate(data)
     except ValidationError as invalid:

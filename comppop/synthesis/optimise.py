@@ -26,6 +26,14 @@ class Selection:
     borrowed: int = 0
 
 
+def flatten(selections: Sequence[Selection]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The zone, the record and its uses, for each record of each selection."""
+    none = [np.zeros(0, np.int64)]
+    zones = np.concatenate(none + [np.full(len(chosen.records), chosen.zone) for chosen in selections])
+    records = np.concatenate(none + [chosen.records for chosen in selections])
+    return zones, records, np.concatenate(none + [chosen.uses for chosen in selections])
+
+
 @dataclass(frozen=True)
 class _Solution:
     counts: np.ndarray

@@ -1,4 +1,4 @@
-"""The commands."""
+"""Commands that make a population."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,17 +6,9 @@ from typing import Annotated
 import typer
 
 import comppop
-from comppop.cli.display import progress_bars, show_build
+from comppop.cli.display import progress_bars, show_build, show_notes
+from comppop.cli.options import Data, Folder, Out, Seed, SpecFile, Workers, app
 from comppop.spec.shipped import shipped
-
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-
-Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")]
-Data = Annotated[
-    Path | None, typer.Option(metavar="DIR", help="Where the input paths start. Default: beside the spec.")
-]
-Seed = Annotated[int | None, typer.Option(min=0, metavar="N", help="Replaces the file's seed.")]
-Workers = Annotated[int | None, typer.Option(min=1, metavar="N", help="Areas at once. Default: one for each core.")]
 
 
 def _show_version(wanted: bool) -> None:
@@ -34,7 +26,7 @@ def _root(
 
 @app.command()
 def build(
-    spec: Annotated[Path, typer.Argument(help="The TOML file that describes the build.")],
+    spec: SpecFile,
     out: Out,
     data: Data = None,
     seed: Seed = None,
@@ -50,3 +42,12 @@ def build(
 def demo(out: Out = Path("comppop-demo")) -> None:
     """Build Hamilton, Ontario, in 1996: real city totals, with generated tracts and samples."""
     build(shipped("scenarios") / "hamilton" / "build.toml", out)
+
+
+@app.command()
+def add(folder: Folder, spec: SpecFile, out: Out, data: Data = None, seed: Seed = None) -> None:
+    """Add attributes to a built population."""
+    before = comppop.load(folder)
+    after = comppop.add_attributes(before, spec, out, data=data, seed=seed)
+    show_notes(after.manifest["notes"][len(before.manifest["notes"]) :])
+    print(f"Wrote {out}")

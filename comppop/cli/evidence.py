@@ -1,0 +1,69 @@
+"""Commands that judge a population, or learn from a sample."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+import comppop
+from comppop.cli.display import progress_bars, show_frame, show_or_write, show_validation
+from comppop.cli.options import Data, Folder, OutFile, SpecFile, app
+
+
+@app.command()
+def validate(
+    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="A population, and any replicates of it.")],
+    by: Annotated[str | None, typer.Option(metavar="GEOGRAPHY", help="Add the tables up to this geography.")] = None,
+    against: Annotated[
+        Literal["original", "adjusted"], typer.Option(help="Which tables to score against.")
+    ] = "original",
+    held_out: Annotated[Path | None, typer.Option(metavar="FILE", help="A TOML file of further tables.")] = None,
+    replicates: Annotated[int, typer.Option(min=0, metavar="N", help="Build this many more from --spec.")] = 0,
+    spec: Annotated[Path | None, typer.Option(metavar="FILE", help="The spec that DIR was built from.")] = None,
+    data: Data = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write every table as CSV here.")] = None,
+) -> None:
+    """Measure the fit, show the best possible beside it, and check the links."""
+    population = comppop.load(folders[0])
+    if replicates and spec is None:
+        raise comppop.InputError("--replicates builds the population again", "Give --spec too.")
+    seeds = range(population.manifest["seed"] + 1, population.manifest["seed"] + 1 + replicates)
+    others = (
+        other if isinstance(other, Path) else comppop.build(str(spec), data=data, seed=other)
+        for other in (*folders[1:], *seeds)
+    )
+    result = comppop.validate(population, by=by, against=against, held_out=held_out, data=data, replicates=others)
+    if out:
+        result.save(out)
+    show_validation(result)
+
+
+@app.command()
+def experiment(folder: Folder, spec: SpecFile, out: OutFile = None) -> None:
+    """Rebuild a known population by each method, and score each against the truth."""
+    with progress_bars() as progress:
+        scores = comppop.experiment(folder, spec, progress=progress)
+    show_or_write(scores, out)
+
+
+@app.command()
+def estimate_rules(
+    rules: Annotated[Path, typer.Argument(help="The rule file whose figures are to be estimated.")],
+    source: Annotated[Path, typer.Argument(help="A population, or a spec that has a sample of whole households.")],
+    members: Annotated[str, typer.Option(metavar="LEVEL", help="In a population, whose link to measure.")] = "persons",
+    data: Data = None,
+    out: OutFile = None,
+) -> None:
+    """Estimate a rule file's shares and distributions from linked units."""
+    show_or_write(comppop.estimate_rules(rules, source, members=members, data=data), out)
+
+
+@app.command()
+def suggest_order(
+    sample: Annotated[Path, typer.Argument(help="A file of records.")],
+    attributes: Annotated[list[str], typer.Argument(help="Its columns to order.")],
+    weight: Annotated[str | None, typer.Option(metavar="COLUMN")] = None,
+) -> None:
+    """Suggest the order in which a chain should draw attributes."""
+    order = comppop.suggest_order(sample, attributes, weight=weight)
+    show_frame(order.assign(given=order["given"].map(", ".join)))

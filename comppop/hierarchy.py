@@ -1,0 +1,67 @@
+"""A population's levels seen from one another, for expressions such as `household.tenure` or `count(members)`."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from comppop.census import Areas
+from comppop.expressions import Node, Scope, names
+from comppop.population import WEIGHT, Population, key, singular
+
+
+def parent_of(population: Population, level: str) -> str | None:
+    return population.manifest["parents"].get(level)
+
+
+def ancestors(population: Population, level: str) -> list[str]:
+    parent = parent_of(population, level)
+    return [parent, *ancestors(population, parent)] if parent else []
+
+
+def rows_in(population: Population, level: str, ancestor: str) -> np.ndarray:
+    """For each unit of a level, the row of the unit that holds it in a higher one."""
+    parent = parent_of(population, level)
+    assert parent is not None
+    rows = pd.Index(population[parent][key(parent)]).get_indexer(population[level][key(parent)])
+    return rows if parent == ancestor else np.append(rows_in(population, parent, ancestor), -1)[rows]
+
+
+def zone_rows(population: Population, level: str) -> np.ndarray:
+    codes, distinct = pd.factorize(population[level]["zone"])
+    return pd.Index(population.zones["zone"]).get_indexer(distinct)[codes]
+
+
+def weights_of(frame: pd.DataFrame) -> np.ndarray:
+    """How many units each row stands for."""
+    return frame[WEIGHT].to_numpy() if WEIGHT in frame else np.ones(len(frame))
+
+
+def geographies_of(population: Population) -> dict[str, Areas]:
+    zones = population.zones.drop(columns="geometry", errors="ignore").assign(region="region")
+    coded = {name: pd.factorize(column, sort=name != "zone") for name, column in zones.items()}
+    return {name: Areas(list(codes), of_zone) for name, (of_zone, codes) in coded.items()}
+
+
+def scope_of(population: Population, level: str, trees: Iterable[Node]) -> Scope:
+    """A level's units, which see their `household`, `dwelling` and `building`, and their `members` or `persons`.
+
+    A coarser geography is a column of theirs. Only the levels that the trees name are read.
+    """
+    used = [name for tree in trees for name in names(tree)]
+    owners, frame = {name.owner or name.name for name in used}, population[level]
+    for geography in owners & set(population.zones) - {*frame, "geometry"}:
+        frame = frame.assign(**{geography: pd.Categorical(population.zones[geography])[zone_rows(population, level)]})
+    scope, unread = Scope(frame), (Scope(pd.DataFrame()), np.zeros(0, np.int64))
+    for above in ancestors(population, level):
+        wanted = singular(above) in owners
+        scope.parents[singular(above)] = (
+            (Scope(population[above]), rows_in(population, level, above)) if wanted else unread
+        )
+    for below in population.levels:
+        if level in ancestors(population, below):
+            for name in (below, "members") if parent_of(population, below) == level else (below,):
+                scope.children[name] = (
+                    (Scope(population[below]), rows_in(population, below, level)) if name in owners else unread
+                )
+    return scope

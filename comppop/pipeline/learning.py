@@ -1,0 +1,132 @@
+"""Learn from a sample: the shares of a rule file, and an order in which to draw attributes."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from comppop.census import Microdata
+from comppop.errors import InputError, located
+from comppop.expressions import Name, Scope
+from comppop.hierarchy import parent_of, rows_in, weights_of
+from comppop.io.files import Files
+from comppop.io.samples import read_sample
+from comppop.io.store import opened
+from comppop.io.tables import combine_codes
+from comppop.io.toml_text import toml_key, toml_section
+from comppop.linking.engine import weighted_tally
+from comppop.linking.outcomes import rule_rows
+from comppop.linking.ruleset import compile_rules
+from comppop.population import Population, count_column
+from comppop.rounding import apportion
+from comppop.spec.loading import load_toml, read_toml, validated
+from comppop.spec.rules import Rules
+from comppop.spec.shipped import find_rules
+from comppop.spec.sources import Members, Sample
+
+_MOST_GIVEN, _QUANTILES = 3, 8
+
+
+def estimate_rules(
+    rules: str | Path, source: Population | str | Path, *, members: str = "persons", data: str | Path | None = None
+) -> str:
+    """The text of a rule file, with its shares and bands estimated from linked units.
+
+    Args:
+        rules: A rule file, or the name of a shipped one.
+        source: A population, or a spec with `[households.sample]` and `[households.members]`.
+        members: In a population, the level whose link is measured.
+    """
+    path = find_rules(str(rules), Path())
+    declared, sample = load_toml(path, Rules), _linked_sample(source, members, data)
+    with located(path):
+        compiled = compile_rules(declared, sample.members, sample.records)
+    weighted, plain = (
+        pd.DataFrame(rule_rows(compiled.entries, weighted_tally(compiled, sample.household, weights)))
+        for weights in (sample.weights, np.ones(len(sample.weights)))
+    )
+    top = declared.model_dump(exclude_defaults=True, exclude={"roles", "rule"})
+    top["description"] = f"Shares and bands estimated from {len(sample.records):,} groups in {Path(sample.file).name}."
+    text = toml_section("", top)
+    for name, role in declared.roles.items():
+        text += toml_section(f"[roles.{toml_key(name)}]", role.model_dump(exclude_defaults=True))
+    for rule in declared.rule:
+        entries, rows = rule.model_dump(exclude_defaults=True), weighted[weighted["rule"] == rule.name]
+        found, cases = rows["achieved"].to_numpy(), plain.loc[plain["rule"] == rule.name, "applies"].max()
+        if not cases > 0 or (rule.bands and not found[: len(rule.bands)].any()):
+            note = "not estimated: the sample has no case of it"
+        elif rule.bands:
+            shares = apportion(found[: len(rule.bands)], 1000) / 1000
+            entries["bands"] = dict(zip(rule.bands, shares.tolist(), strict=True))
+            note = f"{cases:,} cases" + (
+                f", leaving out {found[-1]:.1%} in no band" if len(found) > len(shares) else ""
+            )
+        elif rule.expect:
+            entries["share"], note = round(float(found[0]), 3), f"{cases:,} cases"
+        else:
+            note = f"holds in {found[0]:.1%} of {cases:,} cases" if rule.require else f"its mean is {found[0]:,.4g}"
+        text += toml_section("[[rule]]", entries, {"name": note})
+    return text.rstrip() + "\n"
+
+
+def _linked_sample(source: Population | str | Path, members: str, data: str | Path | None) -> Microdata:
+    if isinstance(source, Population) or Path(source).is_dir():
+        population = opened(source)
+        groups = parent_of(population, members)
+        if groups is None:
+            raise InputError(f"this population has no linked {members}", "Name a level that has a parent.")
+        frame, name = population[groups], f"the population '{population.manifest['spec']['name']}'"
+        return Microdata(name, frame, weights_of(frame), population[members], rows_in(population, members, groups))
+    path = Path(source)
+    section = read_toml(path).get("households")
+    if not isinstance(section, dict) or not {"sample", "members"} <= set(section):
+        raise InputError("it describes no linked sample", "Add [households.sample] and [households.members].", path)
+    files = Files(Path(data or path.parent))
+    sample = read_sample(
+        files, validated(section["sample"], Sample, path), validated(section["members"], Members, path)
+    )
+    sample.records[count_column("persons")] = sample.sizes
+    if "size" not in sample.records:
+        sample.records["size"] = sample.sizes
+    return sample
+
+
+def suggest_order(sample: str | Path, attributes: Sequence[str], *, weight: str | None = None) -> pd.DataFrame:
+    """An order for a chain, with what to draw each attribute `given`.
+
+    The attribute that tells most about the others comes first. Each next one is the best explained by up to three
+    before it. `explained` is the share of its entropy that they remove, less Akaike's penalty for their cells.
+    """
+    path = Path(sample)
+    read = read_sample(Files(path.parent), Sample(file=path.name, weight=weight))
+    weights, codes = read.weights / read.weights.sum(), {}
+    for name in attributes:
+        with located(path):
+            column = Scope(read.records).column(Name(name))
+        if isinstance(column, np.ndarray) and len(np.unique(column)) > 2 * _QUANTILES:
+            column = pd.qcut(column, _QUANTILES, labels=False, duplicates="drop")
+        codes[name] = pd.factorize(column)[0]
+
+    def entropy(*names: str) -> tuple[float, int]:
+        shares = np.bincount(combine_codes([codes[name] for name in names], len(weights)), weights)
+        return float(-(shares @ np.log(shares))), len(shares)
+
+    def explained(name: str, given: list[str]) -> float:
+        (own, size), (known, rows), (joint, _) = entropy(name), entropy(*given), entropy(name, *given)
+        return (own + known - joint - (rows - 1) * (size - 1) / len(weights)) / max(own, 1e-12)
+
+    def best_given(name: str, earlier: list[str]) -> tuple[float, list[str]]:
+        best: tuple[float, list[str]] = (0.0, [])
+        for _ in range(_MOST_GIVEN):
+            tries = [[*best[1], other] for other in earlier if other not in best[1]]
+            best = max([best, *((explained(name, given) - 1e-9, given) for given in tries)], key=lambda pair: pair[0])
+        return best
+
+    rows: list[tuple[str, list[str], float]] = []
+    for name in sorted(codes, key=lambda name: -sum(explained(other, [name]) for other in codes if other != name))[:1]:
+        rows.append((name, [], 0.0))
+    while left := [name for name in codes if name not in (earlier := [row[0] for row in rows])]:
+        (share, given), name = max(((best_given(name, earlier), name) for name in left), key=lambda pair: pair[0][0])
+        rows.append((name, given, share))
+    return pd.DataFrame(rows, columns=["attribute", "given", "explained"])

@@ -1,0 +1,47 @@
+"""The fit table: each cell of each table in each area, with its original, adjusted and built counts."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from comppop.census import Constraint, sum_rows
+
+Rows = dict[str, np.ndarray | pd.Categorical]
+
+
+def fit_rows(
+    level: str,
+    table: Constraint,
+    uses: sparse.csr_array,
+    adjusted: np.ndarray | None = None,
+    reasons: list[str] | None = None,
+) -> Rows:
+    """`uses` is zones by records."""
+    built = sum_rows((uses @ table.incidence).toarray(), table.areas.of_zone, len(table.counts))
+    area, cell = np.divmod(np.arange(built.size), built.shape[1])
+
+    def text(labels: list[str], rows: np.ndarray) -> pd.Categorical:
+        codes, distinct = pd.factorize(np.array(labels, object))
+        return pd.Categorical.from_codes(codes[rows], pd.Index(distinct))
+
+    same = np.zeros(built.size, np.int64)
+    labels = [", ".join(map(" ".join, zip(table.labels, row, strict=True))) for row in table.labels.to_numpy().tolist()]
+    return {
+        "level": text([level], same),
+        "table": text([table.name], same),
+        "kind": text(["sum" if table.is_sum else "count" if table.use == "fit" else table.use], same),
+        "geography": text([table.geography], same),
+        "area": text(table.areas.codes, area),
+        "cell": text(table.cells, cell),
+        "label": text(labels or table.cells, cell),
+        "original": table.counts.ravel(),
+        "adjusted": (table.counts if adjusted is None else adjusted).ravel(),
+        "built": built.ravel(),
+        "reason": text(reasons or [""] * len(built), area),
+    }
+
+
+def join_fit_rows(parts: list[Rows]) -> pd.DataFrame:
+    texts = [name for name, column in parts[0].items() if isinstance(column, pd.Categorical)]
+    join = {name: pd.api.types.union_categoricals if name in texts else np.concatenate for name in parts[0]}
+    return pd.DataFrame({name: how([part[name] for part in parts]) for name, how in join.items()})

@@ -1,0 +1,46 @@
+"""Score a built population against tables that it was not fitted to."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from comppop.census import Microdata
+from comppop.errors import InputError, located, suggest
+from comppop.hierarchy import geographies_of, parent_of, rows_in, weights_of, zone_rows
+from comppop.io.constraints import make_constraint
+from comppop.io.files import Files
+from comppop.io.tables import read_counts
+from comppop.population import Population
+from comppop.spec.loading import Model, load_toml
+from comppop.spec.sources import Table
+from comppop.validation.cells import fit_rows, join_fit_rows
+
+
+class HeldOut(Model):
+    tables: dict[str, list[Table]]
+
+
+def held_out_fit(population: Population, path: Path, data: Path | None, notes: list[str]) -> pd.DataFrame:
+    files, geographies, parts = Files(data or path.parent, notes), geographies_of(population), []
+    for level, tables in load_toml(path, HeldOut).tables.items():
+        with located(path, f"tables.{level}"):
+            frame = population[level]
+            units = Microdata("", frame, weights_of(frame))
+            for below in population.levels:
+                if parent_of(population, below) == level:
+                    units = Microdata("", frame, units.weights, population[below], rows_in(population, below, level))
+            shape = (len(population.zones), len(frame))
+            uses = sparse.csr_array((units.weights, (zone_rows(population, level), np.arange(len(frame)))), shape)
+            for table in tables:
+                if table.geography not in geographies:
+                    raise InputError(
+                        f"there is no geography '{table.geography}'", suggest(table.geography, geographies)
+                    )
+                read = read_counts(files, table, population.manifest["spec"]["geography"]["zone"])
+                table = table.model_copy(update={"use": "held-out"})
+                parts.append(
+                    fit_rows(level, make_constraint(read, table, units, geographies[table.geography], []), uses)
+                )
+    return join_fit_rows(parts).drop(columns="reason") if parts else population.fit[:0]

@@ -1,0 +1,140 @@
+"""All the evidence on one population, and on its replicates."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from comppop.errors import InputError
+from comppop.hierarchy import geographies_of, weights_of
+from comppop.io.spreadsheets import write_tables
+from comppop.io.store import opened
+from comppop.population import Population
+from comppop.validation import statistics
+from comppop.validation.bound import best_possible
+from comppop.validation.held_out import held_out_fit
+from comppop.validation.links import link_checks
+from comppop.validation.statistics import TABLE
+
+
+@dataclass(frozen=True, repr=False)
+class Validation:
+    """The result of `comppop.validate`. docs/validation.md describes each table."""
+
+    verdict: str
+    summary: pd.DataFrame
+    zones: pd.DataFrame
+    tables: pd.DataFrame
+    cells: pd.DataFrame
+    sae_classes: pd.DataFrame
+    bounds: pd.DataFrame
+    causes: pd.DataFrame
+    samples: pd.DataFrame
+    links: pd.DataFrame
+    replicates: pd.DataFrame
+    replicate_cells: pd.DataFrame
+
+    def save(self, out: str | Path) -> None:
+        """Write each table as CSV in a folder."""
+        write_tables({f.name: getattr(self, f.name) for f in fields(self)[1:]}, Path(out), {"verdict": self.verdict})
+
+    def __repr__(self) -> str:
+        return self.verdict
+
+
+def validate(
+    population: Population | str | Path,
+    *,
+    by: str | None = None,
+    against: Literal["original", "adjusted"] = "original",
+    held_out: str | Path | None = None,
+    data: str | Path | None = None,
+    replicates: Iterable[Population | str | Path] = (),
+) -> Validation:
+    """Measure a population's fit, find the best possible, and check its links.
+
+    Args:
+        by: A coarser geography to add the tables up to.
+        against: The tables as given, or as reconciled. The bound is always for those given.
+        held_out: A TOML file of further tables, whose paths start at `data` or else beside it.
+        replicates: Other builds of the same spec.
+    """
+    population = opened(population)
+    notes: list[str] = []
+    if against not in ("original", "adjusted") or population.fit.empty:
+        problem = "a simulated population has no tables to fit" if population.fit.empty else f"against = '{against}'"
+        raise InputError(problem, "Validate a built population, against 'original' or 'adjusted'.")
+
+    def fit_of(one: Population) -> pd.DataFrame:
+        fit = one.fit
+        if held_out:
+            fit = pd.concat([fit, held_out_fit(one, Path(held_out), Path(data) if data else None, notes)])
+        return statistics.coarsen(fit, geographies_of(one), by) if by else fit
+
+    cells = statistics.by_cell(fit_of(population), against)
+    tables = statistics.by_table_and_area(cells)
+    summary = statistics.added_up(tables, TABLE).merge(statistics.correlations(cells), on=TABLE, how="left")
+    zones = statistics.added_up(tables[tables["kind"] == "count"], ["geography", "area"])
+    classes = {name: statistics.sae_classes(rows) for name, rows in zones.groupby("geography", observed=True)}
+    bounds, causes = best_possible(population)
+    others = [statistics.by_cell(fit_of(opened(other)), against) for other in replicates]
+    return Validation(
+        " ".join([_verdict(summary, tables, bounds, causes), *dict.fromkeys(notes)]),
+        summary.drop(columns="squares"),
+        zones.drop(columns="squares"),
+        tables.drop(columns="squares"),
+        cells,
+        pd.DataFrame(classes).T.rename(columns=str).rename_axis(index="geography", columns=None).reset_index(),
+        bounds,
+        causes,
+        _samples(population),
+        link_checks(population),
+        *(_replicates([cells, *others]) if others else (pd.DataFrame(), pd.DataFrame())),
+    )
+
+
+def _verdict(summary: pd.DataFrame, tables: pd.DataFrame, bounds: pd.DataFrame, causes: pd.DataFrame) -> str:
+    fitted, tests = summary[summary["kind"] == "count"], tables[tables["kind"] == "count"]
+    error, total, failing = fitted["tae"].sum(), fitted["total"].sum(), int(tests["non_fitting_tables"].sum())
+    text = f"The total absolute error is {error:,.0f}, or {error / max(total, 1):.3%} of all that the tables count."
+    if len(bounds) and bounds["error"].sum() > 0.5:
+        ours, best = bounds[["error", "bound"]].sum()
+        text += f" Against the original tables it is {ours:,.0f}, and the lowest possible is {best:,.0f}."
+    if len(causes):
+        text += f" The main cause: {causes['explanation'][0]}."
+    text += (
+        f" {failing:,} of {len(tests):,} tables by area fail the 5% test."
+        if failing
+        else " Every table fits in every area."
+    )
+    if (held := summary[summary["kind"] == "held-out"]).empty:
+        return f"{text} No table was held out, so this says nothing of what the tables do not cover."
+    return f"{text} Held-out tables have an error of {held['tae'].sum() / max(held['total'].sum(), 1):.1%}."
+
+
+def _samples(population: Population) -> pd.DataFrame:
+    """Kish's effective size, from how often each record is used."""
+    rows = []
+    for level in population.levels:
+        if "sample_id" in (frame := population[level]) and len(frame):
+            uses = np.bincount(pd.factorize(frame["sample_id"])[0] + 1, weights_of(frame))[1:]
+            rows.append((level, uses.sum(), len(uses), uses.sum() ** 2 / (uses**2).sum()))
+    return pd.DataFrame(rows, columns=["level", "units", "records_used", "effective_sample"])
+
+
+def _replicates(runs: list[pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """By table, the mean fit (average error) and the fit of the mean (bias). By cell, the range of 95% of runs."""
+    keys = [*TABLE, "area", "cell", "label"]
+    if any(len(run) != len(runs[0]) or not np.array_equal(run[keys], runs[0][keys]) for run in runs):
+        raise InputError("the replicates do not have the same tables", "Build each from one spec, with its own seed.")
+    built = np.array([run["built"] for run in runs])
+    low, high = np.quantile(built, [0.025, 0.975], axis=0)
+    mean = statistics.by_cell(runs[0].assign(built=built.mean(axis=0)), "observed")
+    of_mean, *each = (statistics.added_up(statistics.by_table_and_area(run), TABLE) for run in (mean, *runs))
+    table = of_mean[TABLE].assign(runs=len(runs))
+    for name in ("tae", "rssz", "non_fitting_tables"):
+        table[f"mean_{name}"], table[f"{name}_of_mean"] = np.mean([run[name] for run in each], axis=0), of_mean[name]
+    return table, mean[[*keys, "observed"]].assign(mean=mean["built"], low=low, high=high, z_of_mean=mean["z"])
