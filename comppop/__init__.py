@@ -8,13 +8,19 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from comppop.errors import ComppopError, InputError, LinkError
+    from comppop.exports.export import export
+    from comppop.graphs.inspection import breaking, household_shapes, judge
+    from comppop.graphs.network import graph
+    from comppop.graphs.output import write_graph
     from comppop.io.store import load
     from comppop.pipeline.additions import add_attributes
     from comppop.pipeline.build import build
     from comppop.pipeline.experiment import experiment
     from comppop.pipeline.learning import estimate_rules, suggest_order
+    from comppop.pipeline.rehousing import rehouse
     from comppop.population import Population
     from comppop.synthesis.ipf import IPFResult, Margin, ipf
+    from comppop.tabulation import tabulate
     from comppop.validation.validation import Validation, validate
 
 __version__ = "0.1.0"
@@ -27,13 +33,21 @@ __all__ = [
     "Population",
     "Validation",
     "add_attributes",
+    "breaking",
     "build",
     "estimate_rules",
     "experiment",
+    "export",
+    "graph",
+    "household_shapes",
     "ipf",
+    "judge",
     "load",
+    "rehouse",
     "suggest_order",
+    "tabulate",
     "validate",
+    "write_graph",
 ]
 
 _HOMES = {
@@ -45,13 +59,21 @@ _HOMES = {
     "Population": "population",
     "Validation": "validation.validation",
     "add_attributes": "pipeline.additions",
+    "breaking": "graphs.inspection",
     "build": "pipeline.build",
     "estimate_rules": "pipeline.learning",
     "experiment": "pipeline.experiment",
+    "export": "exports.export",
+    "graph": "graphs.network",
+    "household_shapes": "graphs.inspection",
     "ipf": "synthesis.ipf",
+    "judge": "graphs.inspection",
     "load": "io.store",
+    "rehouse": "pipeline.rehousing",
     "suggest_order": "pipeline.learning",
+    "tabulate": "tabulation",
     "validate": "validation.validation",
+    "write_graph": "graphs.output",
 }
 
 

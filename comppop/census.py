@@ -68,6 +68,34 @@ class Constraint:
         return self.cell_of is not None and bool((self.cell_of >= 0).all())
 
 
+@dataclass(frozen=True)
+class Lots:
+    """The usable parcels, ordered by the position of their `zone`, and what was left out or noticed."""
+
+    frame: pd.DataFrame
+    crs: dict | None
+    changes: pd.DataFrame
+
+
+def stock_changes(
+    change: str,
+    zones: np.ndarray,
+    parcels: object,
+    detail: object = "",
+    before: object = np.nan,
+    after: object = np.nan,
+) -> pd.DataFrame:
+    columns = {
+        "change": change,
+        "zone": zones,
+        "parcel_id": parcels,
+        "detail": detail,
+        "before": before,
+        "after": after,
+    }
+    return pd.DataFrame(columns, range(len(zones)), dtype=object).astype({"before": float, "after": float})
+
+
 def sum_rows(values: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:
     """Add up the rows that belong to each group."""
     totals = np.zeros((count, *values.shape[1:]))

@@ -38,7 +38,8 @@ def weights_of(frame: pd.DataFrame) -> np.ndarray:
 
 
 def geographies_of(population: Population) -> dict[str, Areas]:
-    zones = population.zones.drop(columns="geometry", errors="ignore").assign(region="region")
+    parents = population.manifest["spec"]["geography"].get("lookup", {}).get("parents", ())
+    zones = population.zones[["zone", *parents]].assign(region="region")
     coded = {name: pd.factorize(column, sort=name != "zone") for name, column in zones.items()}
     return {name: Areas(list(codes), of_zone) for name, (of_zone, codes) in coded.items()}
 
@@ -46,13 +47,16 @@ def geographies_of(population: Population) -> dict[str, Areas]:
 def scope_of(population: Population, level: str, trees: Iterable[Node]) -> Scope:
     """A level's units, which see their `household`, `dwelling` and `building`, and their `members` or `persons`.
 
-    A coarser geography is a column of theirs. Only the levels that the trees name are read.
+    A coarser geography is a column of theirs, and `zone.NAME` is an attribute of their zone.
+    Only the levels that the trees name are read.
     """
     used = [name for tree in trees for name in names(tree)]
     owners, frame = {name.owner or name.name for name in used}, population[level]
-    for geography in owners & set(population.zones) - {*frame, "geometry"}:
+    for geography in owners & set(geographies_of(population)) - {*frame, "region"}:
         frame = frame.assign(**{geography: pd.Categorical(population.zones[geography])[zone_rows(population, level)]})
     scope, unread = Scope(frame), (Scope(pd.DataFrame()), np.zeros(0, np.int64))
+    if any(name.owner == "zone" for name in used):
+        scope.parents["zone"] = (Scope(population.zones), zone_rows(population, level))
     for above in ancestors(population, level):
         wanted = singular(above) in owners
         scope.parents[singular(above)] = (

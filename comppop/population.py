@@ -1,7 +1,8 @@
 """A population: one table for each level, and the evidence of how it was made."""
 
 from collections import ChainMap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from importlib import import_module
 from typing import Any
 
 import pandas as pd
@@ -10,7 +11,7 @@ from comppop.errors import InputError, listing
 
 PARENTS = {"persons": "households", "households": "dwellings", "dwellings": "buildings"}
 CORE_LEVELS = (*PARENTS, "buildings")
-EVIDENCE = ("zones", "fit", "adjustments", "rules", "violations", "signatures")
+EVIDENCE = ("zones", "fit", "adjustments", "rules", "violations", "signatures", "stock_changes")
 RESERVED_TABLES = (*CORE_LEVELS, *EVIDENCE, "samples", "members", "group", "events")
 FLAG = "rule_violation"
 WEIGHT = "synthetic_weight"
@@ -74,7 +75,7 @@ class Population:
 
     @property
     def zones(self) -> pd.DataFrame:
-        """Each zone, empty ones too, with its parent areas and its boundary (WKB) if given."""
+        """Each zone, empty ones too, with its parent areas, attributes and boundary (WKB) if given."""
         return self._tables["zones"]
 
     @property
@@ -96,6 +97,15 @@ class Population:
     def violations(self) -> pd.DataFrame:
         """Each group that breaks a hard rule."""
         return self._tables["violations"]
+
+    @property
+    def stock_changes(self) -> pd.DataFrame:
+        """Each parcel that was left out, repaired or adjusted, and each zone's substituted structures."""
+        return self._tables["stock_changes"]
+
+    def tabulate(self, level: str = "persons", by: str | Sequence[str] = (), **options: Any) -> pd.DataFrame:
+        """See `comppop.tabulate`."""
+        return import_module("comppop").tabulate(self, level, by, **options)
 
     def _changed(self, tables: dict[str, pd.DataFrame], **manifest: Any) -> "Population":
         """A population that has these tables and manifest entries, and shares the rest."""

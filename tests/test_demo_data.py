@@ -74,7 +74,7 @@ def test_generator_is_deterministic(fresh, tmp_path):
         return {path.relative_to(root): path.read_bytes() for path in root.rglob("*") if path.is_file()}
 
     first = contents(fresh)
-    assert len(first) == 14
+    assert len(first) == 15
     assert first == contents(generate(tmp_path))
     assert not any(b"\r" in content for content in first.values())
 
@@ -131,7 +131,7 @@ def test_incomes_work_and_tenure_are_plausible_in_each_tract(tables):
 
 
 def test_person_sample(folder):
-    persons = pd.read_csv(folder / "sample_persons.csv")
+    persons = pd.read_csv(folder / "sample_persons.csv.gz")
     assert persons["record"].tolist() == list(range(1, 17_159))
     young = persons["age"] < 15
     assert ((persons["employment"] == "under 15") == young).all()

@@ -51,3 +51,11 @@ def add(folder: Folder, spec: SpecFile, out: Out, data: Data = None, seed: Seed 
     after = comppop.add_attributes(before, spec, out, data=data, seed=seed)
     show_notes(after.manifest["notes"][len(before.manifest["notes"]) :])
     print(f"Wrote {out}")
+
+
+@app.command()
+def rehouse(folder: Folder, spec: SpecFile, out: Out, data: Data = None, seed: Seed = None) -> None:
+    """Rebuild and relink the dwellings by a spec, keeping the persons and households."""
+    with progress_bars() as progress:
+        population = comppop.rehouse(folder, spec, out, data=data, seed=seed, progress=progress)
+    show_build(population, out)

@@ -42,6 +42,8 @@ def _text(value: object) -> str:
 
 
 def show_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    if not rows:
+        return
     lines = [list(header), *([_text(value) for value in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     numeric = [all(isinstance(row[n], int | float) for row in rows) for n in range(len(header))]

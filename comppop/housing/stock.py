@@ -29,8 +29,8 @@ class Housing:
     home: np.ndarray
 
 
-def vacant_dwellings(households: np.ndarray, vacancy: float) -> np.ndarray:
-    """For each zone, so that the region's rate is as near `vacancy` as whole numbers allow."""
+def vacant_dwellings(households: np.ndarray, vacancy: np.ndarray) -> np.ndarray:
+    """For each zone, so that the region's rate is as near the zones' as whole numbers allow."""
     return round_keeping_sum(households * vacancy / (1 - vacancy))
 
 
@@ -40,8 +40,8 @@ class _Type:
         self.of = {name: Distribution(getattr(declared, name)) for name in _DRAWN}
 
 
-def _types(households: pd.DataFrame, declared: BuildingTypes) -> list[_Type]:
-    """The type of each label of `structure`."""
+def structures_of(households: pd.DataFrame, declared: BuildingTypes) -> pd.Categorical:
+    """The households' `structure`, each label of which has a type."""
     if "structure" not in households or not isinstance(households["structure"].dtype, pd.CategoricalDtype):
         mend = "Make one in the household sample with 'recode' or 'derive', or derive structure = \"'detached'\"."
         raise InputError("[stock] needs a text column 'structure' on the households", mend)
@@ -53,7 +53,7 @@ def _types(households: pd.DataFrame, declared: BuildingTypes) -> list[_Type]:
     if unknown := [label for label in labels if fold(label) not in known]:
         mend = f"{suggest(unknown[0], known)} Or add it to a type's 'structures' in a copy of the building types."
         raise InputError(f"no building type has the structure {listing(unknown)}", mend)
-    return [_Type(known[fold(label)]) for label in labels]
+    return households["structure"].array
 
 
 def make_stock(
@@ -67,7 +67,8 @@ def make_stock(
 
     What a household's record says of its dwelling is kept. The rest is drawn from its building type.
     """
-    types, structure = _types(households, declared), households["structure"].cat.codes.to_numpy()
+    wanted = structures_of(households, declared)
+    types, structure = [_Type(declared.by_structure[fold(label)]) for label in wanted.categories], wanted.codes
     unknown = np.full(len(households), np.nan)
     known = {
         name: numbers(as_column(households[name]), f"'{name}'") if name in households else unknown for name in _KNOWN

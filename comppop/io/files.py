@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from comppop.errors import InputError
+from comppop.errors import InputError, located
+from comppop.expressions import evaluate_mask, names, parse
 from comppop.io import delimited
-from comppop.io.sheet import Sheet, make_sheet
+from comppop.io.sheet import Sheet, make_sheet, typed_sheet
 from comppop.io.text import decode, read_bytes
 from comppop.spec.sources import Source
 
@@ -32,19 +33,26 @@ class Files:
 
     def sheet(self, source: Source, needed: Sequence[str] = ()) -> Sheet:
         """Read a file of rows. The `needed` columns help to find its header."""
+        sheet = self._read(source, needed)
+        if source.select is None:
+            return sheet
+        tree = parse(source.select)
+        with located(sheet.path, "select"):
+            frame = pd.DataFrame({n.name: sheet.typed(n.name) for n in names(tree)}, range(len(sheet)))
+            if not (kept := evaluate_mask(tree, frame)).any():
+                raise InputError(f"no row has {source.select}", "Mend it.")
+        return sheet.rows(kept)
+
+    def _read(self, source: Source, needed: Sequence[str]) -> Sheet:
         path = self.path(source.file)
         content = read_bytes(path)
         self.record(source.file, path)
         if content[:4] == b"PAR1":
-            return self._parquet(content, path)
+            try:
+                table = pq.ParquetFile(pa.BufferReader(content)).read()
+                return typed_sheet(path, table, len(table))
+            except (pa.ArrowException, OSError) as error:
+                raise InputError(f"cannot read this Parquet file ({error})", "Save it again.", path) from None
         text = decode(content, path, source.encoding, self.notes)
         header, cells, lines, separator = delimited.split(text, path, needed)
         return replace(make_sheet(path, header, cells, lines, self.notes), decimal=source.decimal, separator=separator)
-
-    def _parquet(self, content: bytes, path: Path) -> Sheet:
-        try:
-            table = pq.ParquetFile(pa.BufferReader(content)).read()
-            cells = [column.combine_chunks().cast(pa.string()) for column in table.columns]
-        except (pa.ArrowException, OSError) as error:
-            raise InputError(f"cannot read this Parquet file ({error})", "Save it with plain columns.", path) from None
-        return replace(make_sheet(path, table.column_names, cells, np.arange(len(table)) + 1, self.notes), decimal=".")

@@ -6,10 +6,8 @@ import numpy as np
 import pandas as pd
 
 from comppop.census import Areas
-from comppop.errors import InputError, listing, suggest
-from comppop.expressions import fold
+from comppop.errors import InputError, listing
 from comppop.io.files import Files
-from comppop.io.text import missing_file
 from comppop.spec.build import Geography
 from comppop.spec.sources import REGION, ZONE
 
@@ -19,6 +17,7 @@ class Shapes:
     """Each zone's polygon, or None where it has none. `crs` is PROJJSON, if the file gives one."""
 
     file: str
+    zones: list[str]
     polygons: np.ndarray
     crs: dict | None
 
@@ -48,45 +47,42 @@ def read_geographies(files: Files, geography: Geography, zones: list[str]) -> di
     return geographies | {REGION: Areas([REGION], np.zeros(len(zones), np.int64))}
 
 
-def read_boundaries(files: Files, geography: Geography, zones: list[str]) -> Shapes | None:
+def read_attributes(files: Files, geography: Geography, zones: list[str]) -> pd.DataFrame:
+    """A row for each zone. A zone that the file lacks has missing values."""
+    if (source := geography.attributes) is None:
+        return pd.DataFrame(index=range(len(zones)))
+    sheet = files.sheet(source, [column := source.zone or geography.zone])
+    codes = pd.Index(np.asarray(sheet.text(column, required=True)))
+    for row in np.flatnonzero(codes.duplicated())[:1]:
+        raise sheet.fault(row, column, f"zone '{codes[row]}' has two rows", "Keep one.")
+    frame = pd.DataFrame({name: sheet.typed(name) for name in sheet.columns if name != sheet.name(column)}, codes)
+    if len(absent := pd.Index(zones).difference(codes)):
+        files.notes.append(f"{sheet.path.name} has no row for the zones {listing(absent)}.")
+    return frame.drop(columns=[*geography.names, "geometry"], errors="ignore").reindex(zones).reset_index(drop=True)
+
+
+def read_boundaries(files: Files, geography: Geography, zones: list[str] | None) -> Shapes | None:
+    """With no `zones`, they are all those in the file."""
     source = geography.boundaries
     if source is None:
         return None
     path = files.path(source.file)
-    if not path.is_file():
-        if not source.optional:
-            raise missing_file(path)
+    if source.optional and not path.is_file():
         files.notes.append(f"The optional boundaries {source.file} are absent, so buildings have no coordinates.")
         return None
+    from comppop.io.spatial import read_features
 
-    import pyogrio.errors
-    import pyogrio.raw
-    import pyproj
-    import shapely
-
-    files.record(source.file, path)
-    try:
-        meta, _, wkb, fields = pyogrio.raw.read(path, layer=source.layer, force_2d=True)
-    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
-        mend = "Give a GeoPackage, GeoJSON or Shapefile, and check 'layer'."
-        raise InputError(f"cannot read boundaries from it ({error})", mend, path) from None
-    column, names = source.zone or geography.zone, list(meta["fields"])
-    if fold(column) not in map(fold, names):
-        raise InputError(f"there is no field '{column}'", suggest(column, names), path)
-    codes = fields[[fold(name) for name in names].index(fold(column))].tolist()
-    codes = [str(int(code) if isinstance(code, float) and code.is_integer() else code).strip() for code in codes]
+    features, column = read_features(files, source.file, source.layer), source.zone or geography.zone
+    codes = features.sheet.text(column)
+    zones = sorted(codes.categories) if zones is None else zones
     position = pd.Index(zones).get_indexer(codes)
-    if wkb is None or (position < 0).all():
-        mend = f"Name the field that holds codes like '{zones[0]}' in 'zone'."
-        raise InputError(
-            f"no polygon has the code of a zone in '{column}', which holds {listing(codes, 3)}", mend, path
-        )
-    shapes, position = shapely.from_wkb(wkb[position >= 0], on_invalid="fix"), position[position >= 0]
-    if (invalid := shapely.is_geometry(shapes) & ~shapely.is_valid(shapes)).any():
-        files.notes.append(f"{path.name}: repaired the boundaries of {listing(np.array(zones)[position[invalid]])}.")
-        shapes[invalid] = shapely.make_valid(shapes[invalid], method="structure", keep_collapsed=False)
+    if (position < 0).all():
+        problem = f"no polygon has the code of a zone in '{column}', which holds {listing(codes, 3)}"
+        raise InputError(problem, f"Name the field that holds codes like {listing(zones[:1])} in 'zone'.", path)
+    if (repaired := features.repaired & (position >= 0)).any():
+        files.notes.append(f"{path.name}: repaired the boundaries of {listing(codes[repaired])}.")
     polygons = np.full(len(zones), None, object)
-    for n, shape in zip(position, shapes, strict=True):
-        if shape is not None and shape.area > 0:
+    for n, shape in zip(position, features.shapes, strict=True):
+        if n >= 0 and shape is not None and shape.area > 0:
             polygons[n] = shape if polygons[n] is None else polygons[n].union(shape)
-    return Shapes(str(path), polygons, pyproj.CRS(meta["crs"]).to_json_dict() if meta["crs"] else None)
+    return Shapes(str(path), zones, polygons, features.crs)

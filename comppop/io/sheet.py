@@ -34,6 +34,7 @@ class Sheet:
     lines: np.ndarray
     decimal: str | None = None
     separator: str = ","
+    unit: str = "line"
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -49,7 +50,7 @@ class Sheet:
         return found
 
     def fault(self, row: int, column: str, problem: str, mend: str) -> InputError:
-        return InputError(problem, mend, self.path, f"line {self.lines[row]}, column '{column}'")
+        return InputError(problem, mend, self.path, f"{self.unit} {self.lines[row]}, column '{column}'")
 
     def rows(self, kept: np.ndarray) -> "Sheet":
         if kept.all():
@@ -128,10 +129,7 @@ class Sheet:
         )
 
 
-def make_sheet(
-    path: Path, header: Sequence[str], cells: Sequence[pa.Array], lines: np.ndarray, notes: list[str]
-) -> Sheet:
-    """Trim the cells, and leave out blank rows, blank unnamed columns and footnotes."""
+def _columns(path: Path, header: Sequence[str], cells: Sequence[pa.Array]) -> dict[str, pa.DictionaryArray]:
     columns: dict[str, pa.DictionaryArray] = {}
     for position, (title, column) in enumerate(zip(header, cells, strict=True), 1):
         name, column = " ".join(title.split()), pc.utf8_trim_whitespace(column)
@@ -140,6 +138,34 @@ def make_sheet(
             raise InputError(f"two columns are called '{name}'", "Rename or remove one.", path, "header")
         if name or column.null_count < len(column):
             columns[name or f"column_{position}"] = column.dictionary_encode()
+    return columns
+
+
+def typed_sheet(path: Path, table: pa.Table, rows: int) -> Sheet:
+    """From a file whose columns have types, and which has no titles or footnotes. Nested columns are not read."""
+    plain = [
+        n for n, kind in enumerate(table.schema.types) if not pa.types.is_nested(kind) and not pa.types.is_binary(kind)
+    ]
+    cells = [_as_text(table[n].combine_chunks()) for n in plain]
+    return Sheet(
+        path, _columns(path, [table.column_names[n] for n in plain], cells), np.arange(rows) + 1, ".", unit="row"
+    )
+
+
+def _as_text(column: pa.Array) -> pa.Array:
+    """Whole numbers held as floats are written in full, so that a long code keeps its digits."""
+    if not pa.types.is_floating(column.type):
+        return column.cast(pa.string())
+    whole = pc.and_(pc.equal(pc.floor(column), column), pc.less(pc.abs(column), 2.0**62))
+    digits = pc.if_else(whole, column, None).cast(pa.int64(), safe=False).cast(pa.string())
+    return pc.coalesce(digits, pc.if_else(pc.is_nan(column), None, column).cast(pa.string()))
+
+
+def make_sheet(
+    path: Path, header: Sequence[str], cells: Sequence[pa.Array], lines: np.ndarray, notes: list[str]
+) -> Sheet:
+    """Trim the cells, and leave out blank rows, blank unnamed columns and footnotes."""
+    columns = _columns(path, header, cells)
     filled = [column.is_valid().to_numpy(zero_copy_only=False) for column in columns.values()]
     kept = np.logical_or.reduce(filled) if filled else np.zeros(0, bool)
     if len(columns) > 1:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from comppop.linking.machine_code import MachineCode, machine_code
-from comppop.linking.metropolis import HARD, run_all, walk
+from comppop.linking.metropolis import HARD, run_all, tally_each, walk
 from comppop.linking.multipliers import Multipliers
 from comppop.linking.ruleset import RuleSet
 from comppop.linking.state import Linked, State, first_assignment, seat_members
@@ -52,15 +52,12 @@ def link(
     return Linked(group, run.tally(), {int(g): run.tally(broken[n : n + 1]) for n, g in enumerate(broken)})
 
 
-def weighted_tally(rules: RuleSet, group: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The outcomes of a given linking, in which each group has a weight."""
-    order, rngs = np.argsort(rules.role, kind="stable"), [stream(0, "unused")]
-    state = _start(rules, order, 0 * order, np.zeros(len(weights), np.int64), rngs, group[order])
-    run, total = _Run(rules, state, machine_code(rules.program), rngs), np.zeros(rules.program.outcomes)
-    order = np.argsort(weights)
-    for alike in np.split(order, np.flatnonzero(np.diff(weights[order])) + 1):
-        total += weights[alike[0]] * run.tally(alike)
-    return total
+def group_tallies(rules: RuleSet, group: np.ndarray) -> np.ndarray:
+    """The outcomes of a given linking, with a row for each group."""
+    order, tallies = np.argsort(rules.role, kind="stable"), np.zeros((len(rules.groups), rules.program.outcomes))
+    state = _start(rules, order, 0 * order, np.zeros(len(tallies), np.int64), [stream(0, "unused")], group[order])
+    tally_each(machine_code(rules.program).tally, state, tallies)
+    return tallies
 
 
 def _start(

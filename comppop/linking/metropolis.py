@@ -51,6 +51,13 @@ def run_all(address: int, state: State, groups: np.ndarray, outcomes: np.ndarray
         state.score[group] = _run(address, state, group, outcomes)
 
 
+@njit(cache=True, nogil=True)
+def tally_each(address: int, state: State, outcomes: np.ndarray) -> None:
+    """Tally each group into its own row."""
+    for group in range(len(outcomes)):
+        _run(address, state, group, outcomes[group])
+
+
 @njit(cache=True, nogil=True, _nrt=False, forceinline=True)
 def _random(seed: np.ndarray) -> float:
     """SplitMix64, seeded from a keyed stream. A NumPy generator costs several times as much a number."""

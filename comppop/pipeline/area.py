@@ -1,15 +1,15 @@
 """Assemble one area: expand the chosen records, make the stock and link the levels."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from comppop.errors import InputError, LinkError, located
 from comppop.expressions import Name, Scope
-from comppop.housing.stock import make_stock
 from comppop.linking.outcomes import broken_rules, explain
 from comppop.linking.ruleset import RuleSet, compile_rules
+from comppop.pipeline.housing import house
 from comppop.pipeline.plan import LinkPlan, Plan
 from comppop.pipeline.units import Units, members_of, rows_of
 from comppop.population import FLAG, WEIGHT, count_column
@@ -19,11 +19,10 @@ from comppop.synthesis.optimise import Selection, flatten
 
 @dataclass(frozen=True)
 class Area:
-    """Zones that are linked together, with each level's selections and each zone's number of vacant dwellings."""
+    """Zones that are linked together, with each level's selections."""
 
     zones: np.ndarray
     selections: dict[str, list[Selection]]
-    vacant: np.ndarray
     seed: int
 
 
@@ -35,24 +34,28 @@ class Assembled:
     levels: dict[str, Units] = field(default_factory=dict)
     tallies: dict[str, np.ndarray] = field(default_factory=dict)
     violations: dict[str, list[tuple[int, str]]] = field(default_factory=dict)
+    changes: pd.DataFrame | None = None
 
 
 def assemble(plan: Plan, area: Area) -> Assembled:
     result = expand(plan, area)
     for link in plan.links:
         _link(plan, link, area, result)
-    if plan.shapes and "buildings" in result.levels:
+    if "buildings" in result.levels and (plan.shapes or (plan.stock and plan.stock.lots)):
         _place(plan, area, result.levels["buildings"])
     return result
 
 
 def rehearse(plan: Plan) -> dict[str, RuleSet]:
     """Try the stock and the rules on one copy of every record, so that their faults show before any work."""
-    if not plan.links and not plan.types:
+    if not plan.links and not plan.stock:
         return {}
     every = {name: np.arange(len(level.sample.records)) for name, level in plan.levels.items()}
     selections = {name: [Selection(0, records, np.ones_like(records))] for name, records in every.items()}
-    levels = expand(plan, Area(np.zeros(1, np.int64), selections, np.zeros(1, np.int64), 0)).levels
+    if plan.stock:
+        trial = replace(plan.stock, zones=plan.stock.zones.assign(dwellings=len(every.get("households", ()))))
+        plan = replace(plan, stock=trial)
+    levels = expand(plan, Area(np.zeros(1, np.int64), selections, 0)).levels
     compiled = {}
     for link in plan.links:
         with located(link.file):
@@ -83,16 +86,9 @@ def expand(plan: Plan, area: Area) -> Assembled:
             result.levels[name].frame[count_column("persons")] = sample.sizes[records]
             if plan.spec.search.fractional:
                 result.levels["persons"].frame[WEIGHT] = np.repeat(uses, sample.sizes[records]).astype(np.float64)
-    if plan.types:
-        households = result.levels["households"]
+    if plan.stock:
         with located(plan.path, "stock"):
-            stock = make_stock(
-                households.frame, households.zone, area.vacant, plan.types, _streams(plan, area, "stock")
-            )
-        households.parent_level, households.parent = "dwellings", stock.home
-        stock.dwellings[count_column("households")] = np.bincount(stock.home, minlength=len(stock.dwellings))
-        result.levels["dwellings"] = Units(stock.dwellings, stock.dwelling_zone, "buildings", stock.building)
-        result.levels["buildings"] = Units(stock.buildings, stock.building_zone)
+            result.changes = house(plan.stock, area.zones, result.levels, _streams(plan, area, "stock"))
     return result
 
 
@@ -141,7 +137,7 @@ def _shared_value(plan: Plan, link: LinkPlan, members: Units, groups: Units) -> 
 
 def check_boundaries(plan: Plan, built_on: np.ndarray) -> None:
     """Every zone with buildings needs a polygon to put them in."""
-    if plan.shapes and (plan.types or "buildings" in plan.levels):
+    if plan.shapes and ((plan.stock and not plan.stock.lots) or "buildings" in plan.levels):
         for zone in np.flatnonzero(built_on & np.equal(plan.shapes.polygons, np.array(None)))[:1]:
             problem = f"there is no polygon for zone '{plan.zones.codes[zone]}', which has buildings"
             raise InputError(problem, "Add it, or remove 'boundaries' from the spec.", plan.shapes.file)
@@ -152,10 +148,16 @@ def _place(plan: Plan, area: Area, buildings: Units) -> None:
 
     from comppop.housing.placement import random_points
 
-    assert plan.shapes is not None
-    points, rngs = np.empty((len(buildings.zone), 2)), _streams(plan, area, "placement")
-    for zone in np.unique(buildings.zone):
-        here = buildings.zone == zone
-        points[here] = random_points(plan.shapes.polygons[area.zones[zone]], int(here.sum()), rngs[zone])
+    # A parcel's building has its own position.
+    points, rngs = np.full((len(buildings.zone), 2), np.nan), _streams(plan, area, "placement")
+    if plan.stock and plan.stock.lots:
+        points[:] = buildings.frame[["x", "y"]]
+    unplaced = ~np.isfinite(points).all(axis=1)
+    for zone in np.unique(buildings.zone[unplaced]):
+        if plan.shapes and (polygon := plan.shapes.polygons[area.zones[zone]]):
+            here = unplaced & (buildings.zone == zone)
+            points[here] = random_points(polygon, int(here.sum()), rngs[zone])
     buildings.frame[["x", "y"]] = points
-    buildings.frame["geometry"] = shapely.to_wkb(shapely.points(points))
+    buildings.frame["geometry"] = np.where(
+        np.isfinite(points).all(axis=1), shapely.to_wkb(shapely.points(points)), np.array(None)
+    )

@@ -4,17 +4,19 @@ import platform
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from comppop.errors import InputError, located
-from comppop.housing.stock import vacant_dwellings
 from comppop.io.folders import check_replaceable, whole_folder
 from comppop.io.store import TableWriter, load, to_arrow
 from comppop.pipeline import evidence
 from comppop.pipeline.area import Area, assemble, check_boundaries, rehearse
+from comppop.pipeline.housing import summary_of
 from comppop.pipeline.output import Output
 from comppop.pipeline.plan import Plan, make_plan
 from comppop.pipeline.targets import make_targets, problem_of
@@ -67,9 +69,14 @@ def build(
     report("Reading", 0, 1)
     plan = make_plan(Path(spec), None if data is None else Path(data), seed)
     report("Reading", 1, 1)
+    return run_plan(plan, out, workers, report)
+
+
+def run_plan(plan: Plan, out: str | Path | None, workers: int | None, progress: Progress | None) -> Population:
+    report = progress or (lambda *_: None)
     with ExitStack() as stack:
         folder = None if out is None else stack.enter_context(whole_folder(Path(out)))
-        writer = stack.enter_context(closing(TableWriter(folder, plan.shapes.crs if plan.shapes else None)))
+        writer = stack.enter_context(closing(TableWriter(folder, plan.crs)))
         manifest = _run(plan, workers or available_cores(), writer, report)
     return writer.in_memory(manifest) if out is None else load(out)
 
@@ -78,6 +85,9 @@ def _run(plan: Plan, workers: int, writer: TableWriter, report: Progress) -> dic
     compiled, targets, seed = rehearse(plan), make_targets(plan), plan.spec.seed
     totals = {name: level.strata.totals.sum(axis=1) for name, level in targets.items()}
     check_boundaries(plan, totals.get("buildings", totals.get("households", np.zeros(1))) > 0)
+    if plan.stock:
+        with located(plan.path):
+            plan = replace(plan, stock=plan.stock.for_households(totals.get("households", 0 * plan.zones.of_zone)))
     problems = {
         name: problem_of(plan, name, level) for name, level in targets.items() if plan.levels[name].zone is None
     }
@@ -99,7 +109,10 @@ def _run(plan: Plan, workers: int, writer: TableWriter, report: Progress) -> dic
         report(stage, done, len(areas))
 
     fit = evidence.fit_table(plan, targets, selections)
+    changes = pd.concat(output.changes).sort_values("change", kind="stable")
+    plan.notes.extend(summary_of(changes))
     tables = {
+        "stock_changes": changes,
         "zones": evidence.zones_table(plan),
         "fit": fit.drop(columns="reason"),
         "adjustments": evidence.adjustments_table(fit),
@@ -153,12 +166,9 @@ def _areas(plan: Plan, totals: dict[str, np.ndarray], selections: dict[str, list
     The declared shares then hold in each area without being forced on every neighbourhood.
     """
     zones = np.arange(len(plan.zones.codes))
-    count = int(np.clip(round(max(level.sum() for level in totals.values()) / _AREA_UNITS), 1, len(zones)))
+    count = int(np.clip(round(max((level.sum() for level in totals.values()), default=0) / _AREA_UNITS), 1, len(zones)))
     area_of = zones % count if plan.links else zones * count // len(zones)
-    vacant = vacant_dwellings(totals["households"], plan.spec.stock.vacancy) if plan.spec.stock else 0 * zones
-    areas = [
-        Area(zones[area_of == n], {name: [] for name in selections}, vacant[area_of == n], seed) for n in range(count)
-    ]
+    areas = [Area(zones[area_of == n], {name: [] for name in selections}, seed) for n in range(count)]
     for name, chosen in selections.items():
         for selection in chosen:
             areas[area_of[selection.zone]].selections[name].append(selection)
@@ -171,7 +181,7 @@ def _provenance(plan: Plan, seed: int) -> dict[str, Any]:
         "seed": seed,
         "spec": plan.spec.model_dump(mode="json", by_alias=True, exclude_none=True),
         "rules": {link.members: link.rules.model_dump(mode="json", exclude_none=True) for link in plan.links},
-        "building_types": plan.types and plan.types.model_dump(mode="json"),
+        "building_types": plan.stock and plan.stock.types.model_dump(mode="json"),
         "inputs": plan.files.hashes,
         "versions": {"python": platform.python_version(), **versions},
         "notes": list(dict.fromkeys(plan.notes)),

@@ -117,6 +117,8 @@ def _columns(sources: Sources) -> pd.DataFrame:
         numbers = pd.to_numeric(pd.Series(labels), errors="coerce")
         are_numbers = numbers.notna().all() and not any(label[:1] == "0" and label[1:2].isdigit() for label in labels)
         categories[name] = numbers.to_numpy() if are_numbers else pd.Categorical(labels, labels)
+    if not categories:
+        return pd.DataFrame(index=[0])
     return pd.MultiIndex.from_product(list(categories.values()), names=list(categories)).to_frame(index=False)
 
 

@@ -29,6 +29,7 @@ _RULE_NUMBERS = {"declared": float, "achieved": float, "applies": np.int64, "vio
 def zones_table(plan: Plan) -> pd.DataFrame:
     geographies = {name: areas for name, areas in plan.geographies.items() if name != REGION}
     zones = pd.DataFrame({name: np.array(areas.codes, object)[areas.of_zone] for name, areas in geographies.items()})
+    zones = zones.join(plan.attributes)
     if plan.shapes:
         import shapely
 
@@ -54,7 +55,7 @@ def signatures_table(plan: Plan, problems: dict[str, Problem]) -> pd.DataFrame:
     """What each kind of sample record adds to each cell, so that the best possible fit can be found later."""
     parts = [pd.DataFrame({name: np.zeros(0, kind) for name, kind in _SIGNATURE_COLUMNS.items()})]
     for name, problem in problems.items():
-        pool = (sample := plan.levels[name].spec.sample) and sample.pool
+        pool = sample.pool if (sample := plan.levels[name].source) else None
         pools = np.array([*(plan.geographies[pool.geography].codes if pool else [""]), ""], object)
         cells = np.array([(table.name, cell) for table in problem.tables for cell in table.cells] + [("", "")], object)
         entries, empty = problem.incidence.tocoo(), np.flatnonzero(np.diff(problem.incidence.indptr) == 0)

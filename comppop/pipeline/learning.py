@@ -15,13 +15,13 @@ from comppop.io.samples import read_sample
 from comppop.io.store import opened
 from comppop.io.tables import combine_codes
 from comppop.io.toml_text import toml_key, toml_section
-from comppop.linking.engine import weighted_tally
+from comppop.linking.engine import group_tallies
 from comppop.linking.outcomes import rule_rows
 from comppop.linking.ruleset import compile_rules
 from comppop.population import Population, count_column
 from comppop.rounding import apportion
-from comppop.spec.loading import load_toml, read_toml, validated
-from comppop.spec.rules import Rules
+from comppop.spec.loading import read_toml, validated
+from comppop.spec.rules import load_rules
 from comppop.spec.shipped import find_rules
 from comppop.spec.sources import Members, Sample
 
@@ -39,11 +39,15 @@ def estimate_rules(
         members: In a population, the level whose link is measured.
     """
     path = find_rules(str(rules), Path())
-    declared, sample = load_toml(path, Rules), _linked_sample(source, members, data)
+    declared, sample = (
+        load_rules(path, lambda name: find_rules(name, path.parent)),
+        _linked_sample(source, members, data),
+    )
     with located(path):
         compiled = compile_rules(declared, sample.members, sample.records)
+    tallies = group_tallies(compiled, sample.household)
     weighted, plain = (
-        pd.DataFrame(rule_rows(compiled.entries, weighted_tally(compiled, sample.household, weights)))
+        pd.DataFrame(rule_rows(compiled.entries, weights @ tallies))
         for weights in (sample.weights, np.ones(len(sample.weights)))
     )
     top = declared.model_dump(exclude_defaults=True, exclude={"roles", "rule"})

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from comppop.census import stock_changes
 from comppop.io.store import TableWriter, to_arrow
 from comppop.pipeline.area import Assembled
 from comppop.pipeline.plan import Plan
@@ -19,11 +20,14 @@ class Output:
         self.plan, self.writer = plan, writer
         self.levels: dict[str, int] = {}
         self.parents: dict[str, str] = {}
+        self.changes = [
+            plan.stock.lots.changes if plan.stock and plan.stock.lots else stock_changes("", np.zeros(0), None)
+        ]
         self.tallies: dict[str, np.ndarray] = {}
         self.violations: list[tuple[str, str, str, int]] = []
         self._dropped: dict[str, set[str]] = {}
         for name, level in plan.levels.items():
-            self._keep(name, level.spec.sample.keep if level.spec.sample else None, level.sample.records)
+            self._keep(name, level.source.keep if level.source else None, level.sample.records)
             if isinstance(level.spec, Households) and level.spec.members:
                 self._keep("persons", level.spec.members.keep, level.sample.members)
 
@@ -52,6 +56,7 @@ class Output:
         for name in area.levels:
             if name not in ids:
                 store(name)
+        self.changes += [] if area.changes is None else [area.changes]
         for link in self.plan.links:
             name, zone = link.members, area.levels[link.groups].zone
             self.tallies[name] = self.tallies.get(name, 0) + area.tallies[name]

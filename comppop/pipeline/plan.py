@@ -1,6 +1,7 @@
 """Read and check everything that a spec names, before any work."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,18 +12,18 @@ from comppop.errors import Faults, InputError, listing, located, suggest
 from comppop.expressions import Name, Scope
 from comppop.io.constraints import make_constraint
 from comppop.io.files import Files
-from comppop.io.geography import Shapes, read_boundaries, read_geographies
+from comppop.io.geography import Shapes, read_attributes, read_boundaries, read_geographies
 from comppop.io.labels import match_labels
 from comppop.io.samples import read_sample
 from comppop.io.tables import Counts, read_counts
 from comppop.pipeline.chains import ORIGIN, Chain, read_step
 from comppop.pipeline.drawing import Sources
+from comppop.pipeline.housing import StockPlan, plan_stock
 from comppop.spec.build import Households, Level, Link, Spec
-from comppop.spec.building_types import BuildingTypes
 from comppop.spec.loading import load_toml
-from comppop.spec.rules import Rules
+from comppop.spec.rules import Rules, load_rules
 from comppop.spec.shipped import find_rules
-from comppop.spec.sources import ZONE, Table
+from comppop.spec.sources import ZONE, Sample, Table
 from comppop.synthesis.problem import Pools
 
 
@@ -30,13 +31,17 @@ from comppop.synthesis.problem import Pools
 class LevelPlan:
     """A chain's units are their own sample. It also has each one's `zone`, and its tables as `scaled` to the units."""
 
-    spec: Level
+    spec: Level | None
     sample: Microdata
     tables: list[Constraint]
     held_out: list[Constraint]
     pools: Pools | None = None
     zone: np.ndarray | None = None
     scaled: list[Constraint] = field(default_factory=list)
+
+    @property
+    def source(self) -> Sample | None:
+        return self.spec.sample if self.spec else None
 
 
 @dataclass(frozen=True)
@@ -57,7 +62,8 @@ class Plan:
     geographies: dict[str, Areas]
     levels: dict[str, LevelPlan]
     links: list[LinkPlan]
-    types: BuildingTypes | None
+    stock: StockPlan | None
+    attributes: pd.DataFrame
     shapes: Shapes | None
     files: Files
 
@@ -66,17 +72,35 @@ class Plan:
         return self.geographies[ZONE]
 
     @property
+    def crs(self) -> dict | None:
+        return self.stock.lots.crs if self.stock and self.stock.lots else self.shapes.crs if self.shapes else None
+
+    @property
     def notes(self) -> list[str]:
         return self.files.notes
 
 
-def make_plan(path: Path, data: Path | None, seed: int | None = None) -> Plan:
+def _open(path: Path, data: Path | None, seed: int | None) -> tuple[Spec, Files]:
     spec = load_toml(path, Spec)
-    spec = spec if seed is None else spec.model_copy(update={"seed": int(seed)})
     if data is not None and not data.is_dir():
         raise InputError("there is no such folder", "Give --data the folder that holds the spec's inputs.", data)
-    files, faults = Files(data or path.parent), Faults()
+    files = Files(data or path.parent)
     files.record(path.name, path)
+    return spec if seed is None else spec.model_copy(update={"seed": int(seed)}), files
+
+
+def plan_around(path: Path, data: Path | None, seed: int | None, zones: list[str], households: LevelPlan) -> Plan:
+    """A plan to house households that are already made."""
+    spec, files = _open(path, data, seed)
+    if spec.stock is None:
+        raise InputError("there is no stock to build", "Add [stock].", path)
+    return _completed(
+        path, spec, files, read_geographies(files, spec.geography, zones), {"households": households}, Faults()
+    )
+
+
+def make_plan(path: Path, data: Path | None, seed: int | None = None) -> Plan:
+    (spec, files), faults = _open(path, data, seed), Faults()
     counts: dict[str, list[tuple[Table, Counts]]] = {name: [] for name in spec.levels}
     steps: dict[str, list[Sources]] = {name: [] for name in spec.levels}
     samples: dict[str, Microdata] = {}
@@ -95,7 +119,8 @@ def make_plan(path: Path, data: Path | None, seed: int | None = None) -> Plan:
     faults.raise_any()
     reads = [pair for pairs in counts.values() for pair in pairs]
     reads += [pair for chain in steps.values() for s in chain for pair in zip(s.step.tables, s.reads, strict=True)]
-    zones = _zones(reads, path)
+    shapes = None if reads else read_boundaries(files, spec.geography, None)
+    zones = shapes.zones if shapes else _zones(reads, path)
     geographies = read_geographies(files, spec.geography, zones)
     chains, levels = _run_chains(spec, steps, geographies, path), {}
     for name, level in spec.levels.items():
@@ -113,17 +138,35 @@ def make_plan(path: Path, data: Path | None, seed: int | None = None) -> Plan:
             _check_kept(level, sample)
             fitted = [table for table in tables if table.use != "held-out"]
             levels[name] = LevelPlan(level, sample, fitted, held_out, _pools(level, sample, geographies))
-    types = shapes = None
-    links: list[LinkPlan] = []
-    with faults:
-        if spec.stock:
-            types = load_toml(_rule_file(spec.stock.types, path, "stock.types", files), BuildingTypes)
-    with faults:
-        shapes = read_boundaries(files, spec.geography, zones)
-    with faults:
-        links = _links(spec, path, files)
+    return _completed(path, spec, files, geographies, levels, faults)
+
+
+def _completed(
+    path: Path, spec: Spec, files: Files, geographies: dict[str, Areas], levels: dict[str, LevelPlan], faults: Faults
+) -> Plan:
+    def rule_file(name: str, place: str) -> Path:
+        with located(path, place):
+            found = find_rules(name, path.parent, files.root)
+        files.record(name, found)
+        return found
+
+    def height(level: str) -> int:
+        return 1 + height(spec.links[level][0]) if level in spec.links else 0
+
+    zones, links = geographies[ZONE].codes, []
+    for name in sorted(set(spec.links) & set(levels), key=lambda name: (-height(name), name)):
+        with faults:
+            into, link = spec.links[name]
+            file = rule_file(link.rules, f"{name}.link.rules")
+            links.append(LinkPlan(name, into, link, load_rules(file, partial(rule_file, place="extends")), file))
+    with faults, located(path):
+        attributes, shapes = (
+            read_attributes(files, spec.geography, zones),
+            read_boundaries(files, spec.geography, zones),
+        )
+        stock = plan_stock(spec, files, rule_file, zones, attributes, shapes)
     faults.raise_any()
-    return Plan(path, spec, geographies, levels, links, types, shapes, files)
+    return Plan(path, spec, geographies, levels, links, stock, attributes, shapes, files)
 
 
 def _run_chains(
@@ -172,22 +215,3 @@ def _pools(level: Level, sample: Microdata, geographies: dict[str, Areas]) -> Po
         raise InputError(problem, f"Name a column with codes such as {listing(areas.codes, 3)}.", place="pool")
     of_zone = np.where(np.isin(areas.of_zone, of_record), areas.of_zone, -1)
     return Pools(np.where(of_record < 0, len(areas.codes), of_record), of_zone, pool.fallback)
-
-
-def _rule_file(name: str, spec: Path, place: str, files: Files) -> Path:
-    with located(spec, place):
-        path = find_rules(name, spec.parent, files.root)
-    files.record(name, path)
-    return path
-
-
-def _links(spec: Spec, path: Path, files: Files) -> list[LinkPlan]:
-    def height(level: str) -> int:
-        return 1 + height(spec.links[level][0]) if level in spec.links else 0
-
-    links = []
-    for name in sorted(spec.links, key=height, reverse=True):
-        into, link = spec.links[name]
-        file = _rule_file(link.rules, path, f"{name}.link.rules", files)
-        links.append(LinkPlan(name, into, link, load_toml(file, Rules), file))
-    return links

@@ -37,7 +37,7 @@ def problem_of(plan: Plan, name: str, targets: Targets) -> Problem:
         targets.strata,
         plan.spec.search,
         level.pools,
-        level.spec.sample.max_reuse if level.spec.sample else None,
+        level.source.max_reuse if level.source else None,
     )
 
 
@@ -48,7 +48,7 @@ def _reconcile(plan: Plan, name: str, strata: Strata | None = None) -> Targets:
         reasons = [["the units that earlier steps drew"] * len(table.counts) for table in level.tables]
         return Targets(level.scaled, reasons, strata or Strata(np.zeros_like(level.zone), made))
     with located(plan.path, f"{name}.tables"):
-        return reconcile(level.sample, level.tables, plan.zones, level.spec.reconcile, strata)
+        return reconcile(level.sample, level.tables, plan.zones, level.spec.reconcile if level.spec else None, strata)
 
 
 def _agree(plan: Plan, link: LinkPlan, targets: dict[str, Targets], members_settled: bool) -> dict[str, Strata]:

@@ -10,6 +10,7 @@ from comppop.population import PARENTS, RESERVED_TABLES
 from comppop.spec.chain import Step
 from comppop.spec.loading import Model
 from comppop.spec.sources import REGION, ZONE, Members, Sample, Source, Table
+from comppop.spec.stock import Stock
 
 
 class Boundaries(Model):
@@ -24,9 +25,14 @@ class Lookup(Source):
     parents: dict[str, str]
 
 
+class Attributes(Source):
+    zone: str | None = None
+
+
 class Geography(Model):
     zone: str = ZONE
     lookup: Lookup | None = None
+    attributes: Attributes | None = None
     boundaries: Boundaries | None = None
 
     @property
@@ -76,8 +82,8 @@ class Level(Model):
             raise ValueError("a level needs 'sample' and 'tables', or else a 'chain' that holds its tables. Give one.")
         if any(table.use != "fit" for table in fitted):
             raise ValueError("quasi-constraints and patterns belong to a step of a 'chain'. Remove 'use'.")
-        if self.chain and not (self.chain[0].kind == "grow" or (self.chain[0].kind == "draw" and self.chain[0].tables)):
-            raise ValueError("the first step makes the units. Give it 'draw' and 'tables', or 'grow'.")
+        if self.chain and not (self.chain[0].grow or self.chain[0].tables):
+            raise ValueError("the first step makes the units. Give it 'tables', or 'grow'.")
         names = [table.name for table in self.tables]
         if repeated := [name for name in names if names.count(name) > 1]:
             raise ValueError(f"two tables are called '{repeated[0]}'. Give each its own 'name'.")
@@ -92,16 +98,10 @@ class Households(Level):
     members: Members | None = None
 
 
-class Stock(Model):
-    """Dwellings and buildings made to house the households."""
-
-    types: str = "building-types.toml"
-    vacancy: float = Field(0.0, ge=0, le=0.9)
-
-
 class Spec(Model):
     name: str = ""
     description: str = ""
+    year: int | None = None
     seed: int = Field(0, ge=0)
     geography: Geography = Geography()
     search: Search = Search()
@@ -134,13 +134,16 @@ class Spec(Model):
         return self
 
     def _level_faults(self) -> list[str]:
-        faults = [] if self.levels else ["the spec asks for nothing. Add a [households] or [persons] section."]
+        parcels = self.stock and self.stock.parcels
+        faults = (
+            [] if self.levels or parcels else ["the spec asks for nothing. Add a [households] or [persons] section."]
+        )
         for name in self.units:
             if name in RESERVED_TABLES or not re.fullmatch("[a-z][a-z0-9_]*", name):
                 faults.append(f"units.{name}: this name is taken, or is not a lower-case word. Choose another.")
         if self.persons and self.households and self.households.members:
             faults.append("persons come either from [persons] or from [households.members]. Remove one.")
-        if self.stock and (self.dwellings or self.buildings or not self.households):
+        if self.stock and (self.dwellings or self.buildings or not (self.households or parcels)):
             faults.append("[stock] houses [households], in place of [dwellings] and [buildings]. Mend the sections.")
         if self.households and self.households.members and self.households.chain:
             faults.append("[households.members] belongs to a sample, not to a chain. Remove one.")

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from comppop.errors import suggest
 from comppop.expressions import fold
 from comppop.expressions.bands import require_band
 from comppop.spec.loading import BandLabel, Label, Model
@@ -33,6 +34,7 @@ Distribution = Annotated[
 class BuildingType(Model):
     name: str
     structures: list[Label] = []
+    substitutes: list[str] = []
     dwellings: Distribution
     floors: Distribution
     rooms: Distribution
@@ -51,9 +53,29 @@ class BuildingTypes(Model):
     def by_structure(self) -> dict[str, BuildingType]:
         return {fold(label): kind for kind in self.type for label in (kind.name, *kind.structures)}
 
+    def preferences(self, wanted: str, offered: list[str]) -> list[tuple[int, int, bool]]:
+        """For each offered structure: its rank, its position, and whether it is of another type than that wanted.
+
+        The same label comes first, then the same type, then the declared substitutes, then anything.
+        """
+        own = self.by_structure[fold(wanted)]
+        order = [own.name, *own.substitutes]
+        names = [kind.name if (kind := self.by_structure.get(fold(label))) else "" for label in offered]
+        return [
+            (
+                0 if fold(label) == fold(wanted) else 1 + order.index(name) if name in order else 1000,
+                n,
+                name != own.name,
+            )
+            for n, (label, name) in enumerate(zip(offered, names, strict=True))
+        ]
+
     @model_validator(mode="after")
     def _one_type_each(self) -> Self:
+        names = [kind.name for kind in self.type]
         for kind in self.type:
+            for name in sorted(set(kind.substitutes) - set(names)):
+                raise ValueError(f"the substitute '{name}' is no type. {suggest(name, names)}")
             for label in (kind.name, *kind.structures):
                 if self.by_structure[fold(label)] is not kind:
                     raise ValueError(f"the structure '{label}' belongs to two types. Remove it from one.")

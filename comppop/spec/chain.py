@@ -9,12 +9,12 @@ from comppop.spec.sources import Sample, Table
 
 _ALWAYS = {"where", "set"}
 # For each kind of step: the keys that it needs, and the others that it takes.
-_KEYS = {
+_KEYS: dict[str, tuple[set[str], set[str]]] = {
     "grow": ({"grow"}, {"count"}),
     "from_record": ({"from_record", "sample"}, set()),
     "match": ({"match", "sample"}, {"given", "bands", "near", "otherwise"}),
     "within": ({"within", "draw"}, {"lowest", "highest", "whole", "otherwise"}),
-    "draw": ({"draw"}, {"given", "bands", "tables", "sample", "never", "sampling", "groups", "rest", "otherwise"}),
+    "draw": (set(), {"draw", "given", "bands", "tables", "sample", "never", "sampling", "groups", "rest", "otherwise"}),
     "set": ({"set"}, {"otherwise"}),
 }
 Names = Annotated[list[str], listed]
@@ -45,7 +45,7 @@ class Step(Model):
 
     @property
     def kind(self) -> str:
-        return next((kind for kind in _KEYS if getattr(self, kind)), "")
+        return next((kind for kind in _KEYS if getattr(self, kind) or (kind == "draw" and self.tables)), "")
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:

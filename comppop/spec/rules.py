@@ -1,18 +1,20 @@
 """Rule files: how members are linked into groups."""
 
 import re
+from collections.abc import Callable
 from itertools import pairwise
+from pathlib import Path
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from comppop.errors import suggest
+from comppop.errors import InputError, suggest
 from comppop.expressions import parse_band
-from comppop.spec.loading import BandLabel, Expression, Model
+from comppop.spec.loading import BandLabel, Expression, Model, read_toml, validated
 
 GROUP, MEMBERS = "group", "members"
 _KINDS = ("require", "expect", "distribution", "minimise")
-_MOST_LIMITED_ROLES = 10
+_MOST_LIMITED_ROLES, _MOST_EXTENDED = 10, 8
 
 
 class Role(Model):
@@ -62,6 +64,8 @@ class Rule(Model):
 
 
 class Rules(Model):
+    extends: str | None = None
+    without: list[str] = []
     description: str = ""
     size: Expression | None = None
     max_size: int | None = Field(None, ge=1)
@@ -86,3 +90,20 @@ class Rules(Model):
                 mend = suggest(str(rule.each), [MEMBERS, *self.roles])
                 raise ValueError(f"in rule '{rule.name}', each = '{rule.each}' is no role. {mend}")
         return self
+
+
+def load_rules(path: Path, find: Callable[[str], Path], depth: int = 0) -> Rules:
+    """A rule file, merged with any that it `extends`. Its own keys, roles and rules replace those of the same name."""
+    own = read_toml(path)
+    if not isinstance(own.get("extends"), str):
+        return validated(own, Rules, path)
+    if depth > _MOST_EXTENDED:
+        raise InputError("the rule files extend one another in a circle", "Rename the file that extends.", path)
+    base, without = load_rules(find(own.pop("extends")), find, depth + 1), own.pop("without", [])
+    kept = {rule.name: rule for rule in base.rule}
+    for name in without if isinstance(without, list) else [without]:
+        if kept.pop(name, None) is None:
+            raise InputError(f"there is no rule '{name}'", suggest(str(name), kept), path, "without")
+    roles = base.roles | own["roles"] if isinstance(own.get("roles"), dict) else own.get("roles", base.roles)
+    new = validated(dict(base) | {"rule": []} | own | {"roles": roles}, Rules, path)
+    return new.model_copy(update={"rule": list((kept | {rule.name: rule for rule in new.rule}).values())})

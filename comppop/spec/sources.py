@@ -16,6 +16,7 @@ class Source(Model):
     file: str
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
+    select: Expression | None = None
 
 
 class Recode(Model):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from comppop.census import Constraint, sum_rows
+from comppop.census import Areas, Constraint, sum_rows
 
 Rows = dict[str, np.ndarray | pd.Categorical]
 
@@ -42,6 +42,11 @@ def fit_rows(
 
 
 def join_fit_rows(parts: list[Rows]) -> pd.DataFrame:
+    if not parts:
+        nothing = Constraint(
+            "", "", "", Areas([], np.zeros(0, np.int64)), [""], np.zeros((0, 1)), sparse.csr_array((0, 1)), None
+        )
+        parts = [fit_rows("", nothing, sparse.csr_array((0, 0)))]
     texts = [name for name, column in parts[0].items() if isinstance(column, pd.Categorical)]
     join = {name: pd.api.types.union_categoricals if name in texts else np.concatenate for name in parts[0]}
     return pd.DataFrame({name: how([part[name] for part in parts]) for name, how in join.items()})

@@ -43,4 +43,4 @@ def held_out_fit(population: Population, path: Path, data: Path | None, notes: l
                 parts.append(
                     fit_rows(level, make_constraint(read, table, units, geographies[table.geography], []), uses)
                 )
-    return join_fit_rows(parts).drop(columns="reason") if parts else population.fit[:0]
+    return join_fit_rows(parts).drop(columns="reason")

@@ -9,6 +9,7 @@ import pandas as pd
 from city import DATA, read_city
 from geography import make_tracts
 from household_sample import make_households
+from parcels import make_parcels, make_prices
 from person_sample import make_persons
 from tract_tables import make_tables
 
@@ -17,7 +18,12 @@ SEED = 1996
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
     """Write a frame without its index, with LF endings on every platform."""
-    frame.to_csv(path, index=False, lineterminator="\n")
+    frame.to_csv(
+        path,
+        index=False,
+        lineterminator="\n",
+        compression={"method": "gzip", "mtime": 0} if path.suffix == ".gz" else None,
+    )
 
 
 def main() -> None:
@@ -26,7 +32,7 @@ def main() -> None:
     parser.add_argument("output", nargs="?", type=Path, default=DATA / "hamilton", help="default: data/hamilton")
     output = parser.parse_args().output
 
-    map_rng, person_rng, household_rng, table_rng = np.random.default_rng(SEED).spawn(4)
+    map_rng, person_rng, household_rng, table_rng, parcel_rng = np.random.default_rng(SEED).spawn(5)
     city = read_city()
     tracts = make_tracts(map_rng)
     persons = make_persons(city, person_rng)
@@ -36,9 +42,13 @@ def main() -> None:
     (output / "tables").mkdir(parents=True, exist_ok=True)
     for name, table in tables.items():
         write_csv(table, output / "tables" / f"{name}.csv")
-    write_csv(persons.drop(columns="income_band"), output / "sample_persons.csv")
+    write_csv(persons.drop(columns="income_band"), output / "sample_persons.csv.gz")
     write_csv(households, output / "sample_households.csv")
-    write_csv(pd.DataFrame({"zone": tracts.zones, "ward": tracts.wards}), output / "zones.csv")
+    write_csv(
+        pd.DataFrame({"zone": tracts.zones, "ward": tracts.wards}).join(make_prices(tables, households), "zone"),
+        output / "zones.csv",
+    )
+    write_csv(make_parcels(tracts.geojson(), tables["households_structure"], parcel_rng), output / "parcels.csv.gz")
     text = json.dumps(tracts.geojson(), separators=(",", ":"))
     (output / "tracts.geojson").write_text(text + "\n", encoding="utf-8", newline="\n")
 

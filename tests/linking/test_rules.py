@@ -150,3 +150,10 @@ def test_capacity_is_exact(members, groups):
     shapes = [[(1, 0, 0)]] * groups[0] + [[(1, 1, 0), (1, 0, 1), (1, 1, 1), (1, 0, 2)]] * groups[1]
     possible = any(tuple(map(sum, zip((0, 0, 0), *choice, strict=True))) == members for choice in product(*shapes))
     assert room.fits(np.array([members]), np.array([groups]))[0] == possible
+
+
+def test_a_rule_file_can_extend_another(tmp_path):
+    (tmp_path / "base.toml").write_text(RULES)
+    own = 'extends = "base.toml"\nwithout = ["pupils are in their own year"]\n[[rule]]\nname = "girls outnumber boys"\nexpect = "count(pupil) > 11"\nshare = 0.1'
+    rules = school(tmp_path, own, years=(1,)).rules.set_index("rule")
+    assert rules["declared"].iloc[2:].to_dict() == {"girls outnumber boys": 0.1}

@@ -1,0 +1,91 @@
+"""Commands that show a population, or hand it on."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import comppop
+from comppop.cli.display import show_frame, show_notes, show_or_write
+from comppop.cli.options import Folder, OutFile, app
+
+Where = Annotated[str | None, typer.Option(metavar="TEST", help="Only the units that pass this test.")]
+Level = Annotated[
+    str, typer.Option(metavar="LEVEL", help="persons, households, dwellings, buildings, or one of your own.")
+]
+
+
+@app.command()
+def tabulate(
+    folder: Folder,
+    level: Level = "persons",
+    by: Annotated[
+        list[str] | None, typer.Option(metavar="EXPRESSION", help="What to classify by. Repeat it to cross.")
+    ] = None,
+    where: Where = None,
+    geography: Annotated[
+        str | None, typer.Option(metavar="NAME", help="zone, a parent, or a column of --areas.")
+    ] = None,
+    areas: Annotated[Path | None, typer.Option(metavar="FILE", help="Polygons, or a lookup from zones.")] = None,
+    share: Annotated[str | None, typer.Option(metavar="TEST", help="Add the share of units that pass.")] = None,
+    mean: Annotated[str | None, typer.Option(metavar="EXPRESSION", help="Add its sum and mean.")] = None,
+    bands: Annotated[
+        list[str] | None, typer.Option(metavar="BY=A;B", help="Group a --by, as in 'age=0-15;16+'.")
+    ] = None,
+    out: OutFile = None,
+) -> None:
+    """Cross-tabulate any attributes, across levels and at any geography."""
+    banded = {name.strip(): labels.split(";") for name, _, labels in (text.rpartition("=") for text in bands or ())}
+    table = comppop.tabulate(
+        folder, level, by or (), where=where, geography=geography, areas=areas, share=share, mean=mean, bands=banded
+    )
+    show_or_write(table, out)
+
+
+@app.command()
+def graph(
+    folder: Folder,
+    household: Annotated[list[int] | None, typer.Option(metavar="ID")] = None,
+    building: Annotated[list[int] | None, typer.Option(metavar="ID")] = None,
+    zone: Annotated[list[str] | None, typer.Option(metavar="CODE")] = None,
+    where: Where = None,
+    level: Level = "households",
+    shapes: Annotated[bool, typer.Option("--shapes", help="List the commonest household shapes.")] = False,
+    breaks: Annotated[str | None, typer.Option(metavar="RULE", help="List the households that break a rule.")] = None,
+    explain: Annotated[bool, typer.Option("--explain", help="Say how each rule judged each --household.")] = False,
+    limit: Annotated[int, typer.Option(min=1, metavar="N", help="The most rows of a list to print.")] = 20,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A .png, .svg, .graphml or .gexf; .csv for a list.")
+    ] = None,
+) -> None:
+    """Show households, a building or a zone as a tree, a drawing or a graph file."""
+    population = comppop.load(folder)
+    if shapes or breaks:
+        rows = comppop.breaking(population, breaks) if breaks else comppop.household_shapes(population)
+        show_or_write(rows if out else rows[:limit], out)
+        print(f"{len(rows):,} in all.")
+        return
+    if explain and not household:
+        raise comppop.InputError("--explain is about a household", "Give --household.")
+    part = comppop.graph(population, household=household, building=building, zone=zone, where=where, level=level)
+    if out:
+        comppop.write_graph(part, out)
+        print(f"Wrote {out}")
+    else:
+        from comppop.graphs.text import tree
+
+        print(tree(part) or "No unit was chosen.")
+    for one in household or () if explain else ():
+        show_frame(comppop.judge(population, one), f"Household {one}")
+
+
+@app.command()
+def export(
+    folder: Folder,
+    format: Annotated[str, typer.Option(metavar="urm|csv|gpkg")],
+    out: Annotated[Path, typer.Option(metavar="PATH", help="A folder, or a .gpkg file.")],
+    mapping: Annotated[Path | None, typer.Option(metavar="FILE", help="For urm: an edited urm.toml.")] = None,
+) -> None:
+    """Write a population for another model, a spreadsheet or GIS software."""
+    show_notes(comppop.export(folder, format, out, mapping=mapping))
+    print(f"Wrote {out}")

@@ -1,0 +1,1 @@
+"""Hand a population on to other models and tools."""

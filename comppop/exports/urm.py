@@ -1,0 +1,104 @@
+"""The base-year database of URM-Microsim (Ryan 2008, tables 2.1 and 2.3), recoded by a mapping file."""
+
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from comppop.errors import InputError, listing
+from comppop.expressions import Column, Scope, evaluate, evaluate_mask, parse
+from comppop.expressions.evaluate import take
+from comppop.hierarchy import ancestors, scope_of
+from comppop.io.labels import match_labels
+from comppop.io.samples import tidy
+from comppop.population import CORE_LEVELS, WEIGHT, Population
+from comppop.spec.loading import Expression, Label, Model, listed, load_toml
+from comppop.spec.shipped import find_rules
+from comppop.streams import stream
+
+_LEVELS = {
+    "individuals": "persons",
+    "households": "households",
+    "dwellings": "dwellings",
+    "buildings": "buildings",
+    "blocks": "buildings",
+    "zones": "zones",
+}
+
+
+class Attribute(Model):
+    """`value` is an expression. The first of `cases` that holds gives the code, or else `codes` does."""
+
+    value: Expression | None = None
+    where: Expression = "true"
+    cases: dict[str, Expression] = {}
+    codes: dict[str, Annotated[list[Label], listed]] = {}
+
+
+class Mapping(Model):
+    description: str = ""
+    individuals: dict[str, Attribute] = Field(min_length=1)
+    households: dict[str, Attribute] = Field(min_length=1)
+    dwellings: dict[str, Attribute] = Field(min_length=1)
+    buildings: dict[str, Attribute] = Field(min_length=1)
+    blocks: dict[str, Attribute] = Field(min_length=1)
+    zones: dict[str, Attribute] = Field(min_length=1)
+
+
+def urm_tables(population: Population, mapping: Path | None) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """The six tables, and a note for each attribute that is wholly or partly blank for want of data."""
+    if ancestors(population, "persons") != list(CORE_LEVELS[1:]) or WEIGHT in population.persons:
+        raise InputError(
+            "URM-Microsim needs persons in households in dwellings in buildings", "Build all four, linked."
+        )
+    declared, tables = load_toml(mapping or find_rules("urm.toml"), Mapping), {}
+    notes: list[str] = []
+    for table, level in _LEVELS.items():
+        attributes, columns = getattr(declared, table), {}
+        texts = [text for a in attributes.values() for text in (a.value, a.where, *a.cases.values()) if text]
+        scope = Scope(population.zones) if level == "zones" else scope_of(population, level, map(parse, texts))
+        for name, attribute in attributes.items():
+            try:
+                values, unknown = _values(attribute, scope)
+                columns[name] = _birthdays(values, population) if name == "date_of_birth" else values
+                notes += [f"{table}.{name} is blank where the mapping has no code for {listing(unknown)}."] * bool(
+                    unknown
+                )
+            except InputError as error:
+                columns[name] = np.full(len(scope), np.nan)
+                notes.append(f"{table}.{name} is missing, and left blank: {error.problem}.")
+        frame = tidy(pd.DataFrame(columns))
+        tables[table] = frame.astype(
+            {n: "Int64" for n in frame.select_dtypes(float) if not (frame[n].dropna() % 1).any()}
+        )
+    return tables, notes
+
+
+def _values(attribute: Attribute, scope: Scope) -> tuple[Column, list[object]]:
+    applies = evaluate_mask(parse(attribute.where), scope)
+    value = evaluate(parse(attribute.value or "0 / 0"), scope)
+    value = take(value, np.where(applies, np.arange(len(scope)), -1))
+    if not attribute.codes and not attribute.cases:
+        return value, []
+    codes = list({**attribute.cases, **attribute.codes})
+    pairs = [(codes.index(code), label) for code, labels in attribute.codes.items() for label in labels]
+    found = np.array([*(code for code, _ in pairs), -1])[match_labels(value, [label for _, label in pairs])]
+    for code, test in reversed(attribute.cases.items()):
+        found[applies & evaluate_mask(parse(test), scope)] = codes.index(code)
+    return pd.Categorical.from_codes(found, codes), list(pd.unique(value[(found < 0) & ~pd.isna(value)]))
+
+
+def _birthdays(age: Column, population: Population) -> pd.Categorical:
+    """A day drawn evenly among those that give each age at the middle of the base year."""
+    year = population.manifest["spec"].get("year")
+    if year is None or isinstance(age, pd.Categorical):
+        raise InputError("it needs the spec's 'year', and ages in years")
+    latest, earliest = (
+        ((year - np.nan_to_num(age).astype(np.int64) - n - 1970) * 12 + 6).astype("datetime64[M]") for n in (0, 1)
+    )
+    days = (latest.astype("datetime64[D]") - earliest.astype("datetime64[D]")).astype(np.int64)
+    born = latest.astype("datetime64[D]") - stream(population.manifest["seed"], "birthdays").integers(days)
+    distinct, codes = np.unique(born, return_inverse=True)
+    return pd.Categorical.from_codes(np.where(np.isnan(age), -1, codes), distinct.astype(str))

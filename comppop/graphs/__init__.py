@@ -1,0 +1,1 @@
+"""Households, buildings and zones as graphs."""

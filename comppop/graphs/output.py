@@ -1,0 +1,35 @@
+"""Write a graph in the form that a file's name asks for."""
+
+from pathlib import Path
+
+import networkx as nx
+
+from comppop.errors import InputError
+from comppop.graphs.text import tree
+from comppop.io.folders import whole_file
+
+_SUFFIXES = (".png", ".svg", ".pdf", ".graphml", ".gexf", ".txt")
+
+
+def write_graph(graph: nx.DiGraph, out: str | Path) -> None:
+    """Draw a graph from `comppop.graph` (.png, .svg, .pdf), or write it as .graphml, .gexf or a .txt tree."""
+    suffix = Path(out).suffix.lower()
+    if suffix not in _SUFFIXES:
+        raise InputError(
+            "this kind of file cannot be written", f"End its name with one of {', '.join(_SUFFIXES)}.", out
+        )
+    with whole_file(Path(out)) as draft:
+        if suffix == ".txt":
+            draft.write_text(tree(graph) + "\n", "utf-8")
+        elif suffix == ".graphml":
+            nx.write_graphml(graph, draft)
+        elif suffix == ".gexf":
+            # In GEXF an edge's `type` means directed or not.
+            renamed = nx.DiGraph()
+            renamed.add_nodes_from(graph.nodes(data=True))
+            renamed.add_edges_from((a, b, {"label": kind, "kind": kind}) for a, b, kind in graph.edges(data="type"))
+            nx.write_gexf(renamed, draft)
+        else:
+            from comppop.graphs.drawing import draw
+
+            draw(graph).savefig(draft, dpi=130)

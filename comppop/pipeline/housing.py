@@ -1,0 +1,108 @@
+"""Plan the stock, and make it for one area."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from comppop.census import Lots
+from comppop.errors import InputError, located
+from comppop.expressions import evaluate_numbers, parse
+from comppop.housing.parcels import Kinds, Zones, stock_from_parcels
+from comppop.housing.stock import make_stock, vacant_dwellings
+from comppop.io.files import Files
+from comppop.io.geography import Shapes
+from comppop.pipeline.units import Units
+from comppop.population import count_column
+from comppop.spec.build import Spec
+from comppop.spec.building_types import BuildingTypes
+from comppop.spec.loading import load_toml
+from comppop.spec.stock import PropertyCodes
+
+HOUSED_IN = "housed_in"
+_HIGHEST_VACANCY = 0.99
+
+
+@dataclass(frozen=True)
+class StockPlan:
+    """`zones` has each zone's `code`, `vacancy`, mean `value` and `rent`, and later its `dwellings`."""
+
+    types: BuildingTypes
+    zones: pd.DataFrame
+    lots: Lots | None = None
+    kinds: Kinds | None = None
+
+    def for_households(self, households: np.ndarray) -> "StockPlan":
+        vacancy = np.where(households > 0, self.zones["vacancy"], 0)
+        for zone in np.flatnonzero(~((vacancy >= 0) & (vacancy <= _HIGHEST_VACANCY)))[:1]:
+            problem = f"the vacancy rate of zone '{self.zones['code'][zone]}' is {vacancy[zone]:g}"
+            raise InputError(problem, f"Give a share from 0 to {_HIGHEST_VACANCY}.", place="stock.vacancy")
+        return replace(self, zones=self.zones.assign(dwellings=households + vacant_dwellings(households, vacancy)))
+
+
+def plan_stock(
+    spec: Spec,
+    files: Files,
+    rule_file: Callable[[str, str], Path],
+    zones: list[str],
+    attributes: pd.DataFrame,
+    shapes: Shapes | None,
+) -> StockPlan | None:
+    if spec.stock is None:
+        return None
+    figures = pd.DataFrame({"code": zones})
+    for name in ("vacancy", "value", "rent"):
+        with located("", f"stock.{name}"):
+            figures[name] = evaluate_numbers(parse(getattr(spec.stock, name) or "0 / 0"), attributes)
+    types = load_toml(rule_file(spec.stock.types, "stock.types"), BuildingTypes)
+    if spec.stock.parcels is None:
+        return StockPlan(types, figures)
+    from comppop.io.parcels import read_parcels
+
+    path = rule_file(spec.stock.parcels.rules, "stock.parcels.rules")
+    codes = load_toml(path, PropertyCodes)
+    with located(path):
+        kinds = Kinds(codes, types)
+    return StockPlan(types, figures, read_parcels(files, spec.stock.parcels, codes, zones, shapes, spec.year), kinds)
+
+
+def house(
+    stock: StockPlan, zones: np.ndarray, levels: dict[str, Units], rngs: list[np.random.Generator]
+) -> pd.DataFrame | None:
+    """Add the dwellings and buildings of these zones to `levels`, and return any changes made to parcels."""
+    households, changes = levels.get("households") or Units(pd.DataFrame(), np.zeros(0, np.int64)), None
+    figures = stock.zones.take(zones)
+    dwellings = figures["dwellings"].to_numpy()
+    if stock.lots and stock.kinds:
+        lots = stock.lots.frame[stock.lots.frame["zone"].isin(zones)].reset_index(drop=True)
+        lots["zone"] = np.searchsorted(zones, lots["zone"])
+        codes, value, rent = (figures[name].to_numpy() for name in ("code", "value", "rent"))
+        area = Zones(codes, np.where(dwellings > 0, dwellings, -1), value, rent, rngs)
+        made, changes = stock_from_parcels(lots, households.frame, households.zone, area, stock.kinds)
+        households.frame[HOUSED_IN] = made.dwellings["structure"].array[made.home]
+    else:
+        vacant = dwellings - np.bincount(households.zone, minlength=len(zones))
+        made = make_stock(households.frame, households.zone, vacant, stock.types, rngs)
+    households.parent_level, households.parent = "dwellings", made.home
+    made.dwellings[count_column("households")] = np.bincount(made.home, minlength=len(made.dwellings))
+    levels["dwellings"] = Units(made.dwellings, made.dwelling_zone, "buildings", made.building)
+    levels["buildings"] = Units(made.buildings, made.building_zone)
+    return changes
+
+
+def summary_of(changes: pd.DataFrame) -> list[str]:
+    """A note for each kind of change."""
+    notes = []
+    for change, rows in changes.groupby("change", sort=False):
+        moved = rows["after"] - rows["before"]
+        size = (
+            f"{len(rows):,} parcels"
+            if moved.isna().all()
+            else f"{moved.sum():,.0f} in {rows['zone'].nunique():,} zones"
+        )
+        if "vacancy" in change:
+            size = f"{moved[moved > 0].sum():,.0f} added and {-moved[moved < 0].sum():,.0f} removed"
+        notes.append(f"Stock, {change}: {size}. See stock_changes.parquet.")
+    return notes

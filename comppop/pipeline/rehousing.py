@@ -1,0 +1,63 @@
+"""Rebuild and relink a population's dwellings, keeping its persons and households."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from comppop.census import Microdata
+from comppop.errors import InputError
+from comppop.hierarchy import zone_rows
+from comppop.io.folders import check_replaceable
+from comppop.io.store import opened, stored
+from comppop.pipeline.build import Progress, run_plan
+from comppop.pipeline.housing import HOUSED_IN
+from comppop.pipeline.plan import LevelPlan, plan_around
+from comppop.population import WEIGHT, Population
+
+
+def rehouse(
+    population: Population | str | Path,
+    spec: str | Path,
+    out: str | Path | None = None,
+    *,
+    data: str | Path | None = None,
+    seed: int | None = None,
+    progress: Progress | None = None,
+) -> Population:
+    """House a population's households by a spec's `[stock]`, `[geography]` and `[households.link]`."""
+    old = opened(population)
+    if WEIGHT in old.households:
+        raise InputError("fractional households cannot be housed", "Build with whole numbers.")
+    if out is not None:
+        check_replaceable(Path(out))
+    kept = old.households.drop(columns=["dwelling_id", HOUSED_IN], errors="ignore")
+    frame = kept.drop(columns=["household_id", "zone"]).assign(_row=np.arange(len(kept)))
+    frame = frame.astype(dict.fromkeys(frame.select_dtypes(exclude=["number", "bool"]), "category"))
+    units = Microdata("", frame, np.ones(len(frame)))
+    level = LevelPlan(None, units, [], [], zone=zone_rows(old, "households"))
+    plan = plan_around(Path(spec), Path(data) if data else None, seed, list(old.zones["zone"]), level)
+    new = run_plan(plan, None, None, progress)
+    placed = new.households.sort_values("_row", ignore_index=True)
+    kept.insert(1, "dwelling_id", placed["dwelling_id"])
+    tables = {name: new._tables[name] for name in ("dwellings", "buildings", "stock_changes")}
+    tables["households"] = kept.assign(**placed[placed.columns.intersection([HOUSED_IN])])
+    tables["zones"] = old.zones.drop(columns="geometry", errors="ignore").assign(**new.zones.drop(columns="zone"))
+    for name in ("rules", "violations"):
+        earlier = old._tables[name]
+        tables[name] = pd.concat(
+            [earlier[~earlier["level"].isin(["households", "dwellings"])], new._tables[name]], ignore_index=True
+        )
+    was, now = old.manifest, new.manifest
+    changed = old._changed(
+        tables,
+        spec=was["spec"] | {"stock": now["spec"]["stock"]},
+        parents=was["parents"] | now["parents"],
+        rules={name: rules for name, rules in was["rules"].items() if name != "households"} | now["rules"],
+        inputs=was["inputs"] | now["inputs"],
+        notes=[note for note in was["notes"] if not note.startswith("Stock, ")] + now["notes"],
+        rehoused={"seed": now["seed"], "spec": now["spec"]},
+        building_types=now["building_types"],
+        crs=now["crs"],
+    )
+    return stored(changed, out)

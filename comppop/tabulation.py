@@ -1,0 +1,144 @@
+"""Cross-tabulate a population, across its levels and at any geography."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from comppop.errors import InputError, located, suggest
+from comppop.expressions import Column, evaluate, evaluate_mask, evaluate_numbers, parse
+from comppop.hierarchy import ancestors, geographies_of, rows_in, scope_of, weights_of, zone_rows
+from comppop.io.files import Files
+from comppop.io.labels import match_labels
+from comppop.io.store import opened
+from comppop.population import Population
+from comppop.spec.sources import Source
+
+MISSING, OUTSIDE = "(missing)", "(outside)"
+
+
+def tabulate(
+    population: Population | str | Path,
+    level: str = "persons",
+    by: str | Sequence[str] = (),
+    *,
+    where: str | None = None,
+    geography: str | None = None,
+    areas: str | Path | None = None,
+    share: str | None = None,
+    mean: str | None = None,
+    bands: Mapping[str, Sequence[str]] | None = None,
+) -> pd.DataFrame:
+    """Count a level's units, with a row for each combination that occurs.
+
+    Args:
+        by: Expressions, which can read other levels: `household.tenure`, `count(members)`.
+        where: Count only these units.
+        geography: One of the population's, or else the column of `areas` that names its areas.
+        areas: Areas that need not nest: polygons, which take the buildings in them, or a lookup with `zone` and,
+            where zones are split, `weight`.
+        share: A test. Adds how many units pass it, and their share of the row.
+        mean: A quantity. Adds its sum and mean over the units that have it.
+        bands: Labels such as `0-15` to group an entry of `by` into.
+    """
+    population, by = opened(population), [by] if isinstance(by, str) else list(by)
+    for name in set(bands or ()) - set(by):
+        raise InputError(f"there are bands for '{name}', which is not in 'by'", suggest(name, by))
+    trees = {text: parse(text) for text in (*by, where, share, mean) if text is not None}
+    scope = scope_of(population, level, trees.values())
+    rows, weight, keys = np.arange(len(scope)), weights_of(scope.frame), {}
+    if geography or areas:
+        rows, part, area = areas_of(population, level, geography, Path(areas) if areas else None)
+        weight, keys = weight[rows] * part, {geography or "area": area}
+    keys |= {text: _labelled(evaluate(trees[text], scope), (bands or {}).get(text))[rows] for text in by}
+    sums = {"count": weight}
+    if share:
+        sums["matching"] = weight * evaluate_mask(trees[share], scope)[rows]
+    if mean:
+        values = evaluate_numbers(trees[mean], scope)[rows]
+        sums |= {"known": weight * ~np.isnan(values), "sum": weight * np.nan_to_num(values)}
+    kept = evaluate_mask(trees[where], scope)[rows] if where else slice(None)
+    frame = pd.DataFrame(sums)[kept]
+    table = (
+        frame.groupby([key[kept] for key in keys.values()], observed=True).sum() if keys else frame.sum().to_frame().T
+    )
+    table = table.astype({name: np.int64 for name in table if name != "sum" and not (table[name] % 1).any()})
+    if share:
+        table["share"] = table["matching"] / table["count"]
+    if mean:
+        table["mean"] = table["sum"] / table["known"]
+    if not keys:
+        return table
+    labels = table.index.to_frame(index=False).astype(object).set_axis(list(keys), axis=1)
+    return pd.concat([labels, table.reset_index(drop=True)], axis=1)
+
+
+def _labelled(column: Column, bands: Sequence[str] | None) -> pd.Categorical:
+    """Nobody falls out of a table: missing values, and values in no band, have labels of their own."""
+    if bands:
+        codes = match_labels(column, bands)
+        codes = np.where((codes < 0) & ~pd.isna(column), len(bands), codes)
+        text = pd.Categorical.from_codes(codes, [*bands, "(no band)"])
+    else:
+        text = pd.Categorical(column)
+        if text.categories.dtype == np.float64 and not (text.categories % 1).any():
+            text = text.rename_categories(int)
+    return _filled(text, MISSING)
+
+
+def _filled(text: pd.Categorical, label: str) -> pd.Categorical:
+    return (text if label in text.categories else text.add_categories([label])).fillna(label)
+
+
+def areas_of(
+    population: Population, level: str, geography: str | None, areas: Path | None
+) -> tuple[np.ndarray, np.ndarray, pd.Categorical]:
+    """A row for each unit and area that it counts in: the unit, how much of it, and the area."""
+    zone = zone_rows(population, level)
+    rows, whole = np.arange(len(zone)), np.ones(len(zone))
+    if areas is None:
+        known = geographies_of(population)
+        if geography not in known:
+            raise InputError(f"there is no geography '{geography}'", suggest(str(geography), known))
+        return rows, whole, pd.Categorical.from_codes(known[geography].of_zone[zone], known[geography].codes)
+    if geography is None:
+        raise InputError("it is unclear which column names the areas", "Give it as the geography.", areas)
+    from comppop.io import spatial
+
+    files = Files(areas.parent)
+    if not spatial.is_spatial(areas):
+        pairs = pd.DataFrame({"zone": zone, "row": rows}).merge(_lookup(population, files, areas.name, geography))
+        return pairs["row"].to_numpy(), pairs["weight"].to_numpy(), pd.Categorical(pairs["area"])
+    if "buildings" not in (level, *ancestors(population, level)) or "x" not in population.buildings:
+        raise InputError(f"these {level} have no coordinates", "Use a lookup, or build with boundaries.", areas)
+    features = spatial.read_features(files, areas.name, None)
+    points = spatial.reprojected(population.buildings[["x", "y"]].to_numpy(), population.manifest["crs"], features.crs)
+    area = _filled(
+        features.sheet.text(geography).take(spatial.containing(features.shapes, points), allow_fill=True), OUTSIDE
+    )
+    return rows, whole, area if level == "buildings" else area[rows_in(population, level, "buildings")]
+
+
+def _lookup(population: Population, files: Files, name: str, geography: str) -> pd.DataFrame:
+    """Zones, areas and weights. Whatever part of a zone the file leaves over is outside."""
+    sheet, zones = files.sheet(Source(file=name), [geography]), pd.Index(population.zones["zone"])
+    column = sheet.find(population.manifest["spec"]["geography"]["zone"]) or "zone"
+    weight = sheet.numbers("weight") if sheet.find("weight") else 1.0
+    pairs = pd.DataFrame(
+        {
+            "zone": zones.get_indexer(sheet.text(column)),
+            "area": np.asarray(sheet.text(geography, required=True)),
+            "weight": weight,
+        }
+    )
+    pairs = pairs[pairs["zone"] >= 0]
+    left = 1 - np.bincount(pairs["zone"], pairs["weight"].where(pairs["weight"] >= 0), len(zones))
+    with located(sheet.path):
+        if pairs.empty:
+            raise InputError("it has none of the population's zones", f"Write them like '{zones[0]}'.")
+        for zone in np.flatnonzero(~(left > -1e-3))[:1]:
+            mend = "Give each part of a split zone a 'weight' from 0 to 1, adding up to 1 at most."
+            raise InputError("its parts are not shares of it", mend, place=f"zone '{zones[zone]}'")
+    rest = np.flatnonzero(left > 1e-9)
+    return pd.concat([pairs, pd.DataFrame({"zone": rest, "area": OUTSIDE, "weight": left[rest]})])
