@@ -22,6 +22,11 @@ class Bench:
             "build", spec, "--out", self.scratch / case, *(("--data", data) if data.is_dir() else ()), *flags
         )
 
+    def population(self, case: str) -> Path:
+        if not (self.scratch / case).exists():
+            once(self.build(case))
+        return self.scratch / case
+
     def scored_build(self, case: str, *flags: object) -> Cost:
         """A time counts only if the result meets every scoring target."""
         cost = warm(self.build(case, *flags), self.repeats)

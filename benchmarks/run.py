@@ -6,10 +6,11 @@ from pathlib import Path
 
 import builds
 import fitting
+import models
 from bench import Bench
 from measure import ROOT
 
-BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (builds.populationsim, fitting.ipf)}
+BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (builds.populationsim, fitting.ipf, models.year)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

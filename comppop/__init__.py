@@ -7,12 +7,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from comppop.agents.agents import Building, Dwelling, Household, Person
+    from comppop.agents.city import City
     from comppop.errors import ComppopError, InputError, LinkError
     from comppop.exports.export import export
     from comppop.graphs.inspection import breaking, household_shapes, judge
     from comppop.graphs.network import graph
     from comppop.graphs.output import write_graph
     from comppop.io.store import load
+    from comppop.mobility.model import MobilityModel
+    from comppop.mobility.simulate import Simulation, simulate
     from comppop.pipeline.additions import add_attributes
     from comppop.pipeline.build import build
     from comppop.pipeline.experiment import experiment
@@ -25,12 +29,19 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Building",
+    "City",
     "ComppopError",
+    "Dwelling",
+    "Household",
     "IPFResult",
     "InputError",
     "LinkError",
     "Margin",
+    "MobilityModel",
+    "Person",
     "Population",
+    "Simulation",
     "Validation",
     "add_attributes",
     "breaking",
@@ -44,6 +55,7 @@ __all__ = [
     "judge",
     "load",
     "rehouse",
+    "simulate",
     "suggest_order",
     "tabulate",
     "validate",
@@ -51,12 +63,19 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Building": "agents.agents",
+    "City": "agents.city",
     "ComppopError": "errors",
+    "Dwelling": "agents.agents",
+    "Household": "agents.agents",
     "IPFResult": "synthesis.ipf",
     "InputError": "errors",
     "LinkError": "errors",
     "Margin": "synthesis.ipf",
+    "MobilityModel": "mobility.model",
+    "Person": "agents.agents",
     "Population": "population",
+    "Simulation": "mobility.simulate",
     "Validation": "validation.validation",
     "add_attributes": "pipeline.additions",
     "breaking": "graphs.inspection",
@@ -70,6 +89,7 @@ _HOMES = {
     "judge": "graphs.inspection",
     "load": "io.store",
     "rehouse": "pipeline.rehousing",
+    "simulate": "mobility.simulate",
     "suggest_order": "pipeline.learning",
     "tabulate": "tabulation",
     "validate": "validation.validation",

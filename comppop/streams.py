@@ -6,7 +6,25 @@ import json
 import numpy as np
 
 
+def _key(seed: int, purpose: str, *keys: str | int) -> int:
+    digest = hashlib.blake2b(json.dumps([int(seed), purpose, *map(str, keys)]).encode(), digest_size=16).digest()
+    return int.from_bytes(digest, "little")
+
+
 def stream(seed: int, purpose: str, *keys: str | int) -> np.random.Generator:
     """The generator for one purpose and, say, one zone."""
-    digest = hashlib.blake2b(json.dumps([int(seed), purpose, *map(str, keys)]).encode(), digest_size=16).digest()
-    return np.random.Generator(np.random.PCG64(int.from_bytes(digest, "little")))
+    return np.random.Generator(np.random.PCG64(_key(seed, purpose, *keys)))
+
+
+def keyed_bits(ids: np.ndarray, seed: int, purpose: str, *keys: str | int) -> np.ndarray:
+    """64 random bits for each entity, which depend on its id and on no other entity (SplitMix64)."""
+    bits = ids.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    bits += np.uint64(_key(seed, purpose, *keys) % 2**64)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        bits ^= bits >> np.uint64(shift)
+        bits *= np.uint64(factor)
+    return bits ^ (bits >> np.uint64(31))
+
+
+def keyed_uniform(ids: np.ndarray, seed: int, purpose: str, *keys: str | int) -> np.ndarray:
+    return (keyed_bits(ids, seed, purpose, *keys) >> np.uint64(11)).view(np.int64) * 2.0**-53

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     import pandas as pd
 
+    from comppop.mobility.simulate import Simulation
     from comppop.population import Population
     from comppop.validation.validation import Validation
 
@@ -118,3 +119,27 @@ def show_build(population: "Population", out: Path) -> None:
         notes.append(f"Hard rules are broken {broken:,} times, and those groups are flagged. See violations.parquet.")
     show_notes(notes)
     print(f"\nBuilt {', '.join(f'{count:,} {level}' for level, count in population.levels.items())} in {out}")
+
+
+def show_simulation(result: "Simulation", out: Path) -> None:
+    from comppop.mobility.simulate import CAVEAT
+
+    shown = [
+        "year",
+        "persons",
+        "households",
+        "dwellings",
+        "household_size",
+        "vacancy",
+        "mean_value",
+        "moved_share",
+        "births",
+        "deaths",
+    ]
+    show_frame(result.summary[shown].astype({"year": str}))
+    if "difference" in (rows := result.comparison):
+        last = rows[(rows["zone"] == "(all)") & (rows["year"] == rows["year"].max())].drop(columns=["year", "zone"])
+        show_frame(last, "The last year beside the baseline, with 95% intervals over the replicates")
+    short = result.alignment["shortfall"].sum() if len(result.alignment) else 0
+    show_notes([CAVEAT, *[f"Aligned events fell short by {short:,}. See alignment.csv."] * bool(short)])
+    print(f"Wrote {out}")

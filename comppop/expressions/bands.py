@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +32,7 @@ _KEPT = {"#", "to", "under", "over", "plus", "minus", "atmost", "atleast", "not"
 _NUMBER_WORDS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
 
 
+@lru_cache(maxsize=4096)
 def parse_band(label: str) -> Band | None:
     """The range of numbers that a label stands for, or None if it stands for none."""
     text = re.sub("[\u2010-\u2015\u2212]", "-", " ".join(label.casefold().split()))

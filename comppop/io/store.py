@@ -80,6 +80,13 @@ class TableWriter:
         return Population(_Tables({name: buffer.getvalue() for name, buffer in self._buffers.items()}), manifest)
 
 
+def point_wkb(points: np.ndarray) -> np.ndarray:
+    """Rows of x and y as well-known binary, or None where they are missing."""
+    records = np.zeros(len(points), [("order", "u1"), ("kind", "<u4"), ("point", "<f8", 2)])
+    records["order"], records["kind"], records["point"] = 1, 1, points
+    return np.where(np.isfinite(points).all(axis=1), records.view("V21").astype(object), np.array(None))
+
+
 def _geoparquet(crs: dict | None) -> dict[str, Any]:
     column: dict[str, Any] = {"encoding": "WKB", "geometry_types": [], "crs": crs}
     return {"version": "1.0.0", "primary_column": "geometry", "columns": {"geometry": column}}

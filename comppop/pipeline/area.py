@@ -7,6 +7,7 @@ import pandas as pd
 
 from comppop.errors import InputError, LinkError, located
 from comppop.expressions import Name, Scope
+from comppop.io.store import point_wkb
 from comppop.linking.outcomes import broken_rules, explain
 from comppop.linking.ruleset import RuleSet, compile_rules
 from comppop.pipeline.housing import house
@@ -144,7 +145,6 @@ def check_boundaries(plan: Plan, built_on: np.ndarray) -> None:
 
 
 def _place(plan: Plan, area: Area, buildings: Units) -> None:
-    import shapely
 
     from comppop.housing.placement import random_points
 
@@ -158,6 +158,4 @@ def _place(plan: Plan, area: Area, buildings: Units) -> None:
             here = unplaced & (buildings.zone == zone)
             points[here] = random_points(polygon, int(here.sum()), rngs[zone])
     buildings.frame[["x", "y"]] = points
-    buildings.frame["geometry"] = np.where(
-        np.isfinite(points).all(axis=1), shapely.to_wkb(shapely.points(points)), np.array(None)
-    )
+    buildings.frame["geometry"] = point_wkb(points)

@@ -1,0 +1,165 @@
+"""Mesa agents. Each is a view of one row: its attributes are the population's columns."""
+
+import math
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import mesa
+import numpy as np
+
+from comppop.agents.meanings import CHILD, FEMALE, MALE, MEANINGS, PARTNER
+from comppop.errors import ComppopError, InputError, suggest
+from comppop.population import singular
+
+if TYPE_CHECKING:
+    from comppop.agents.city import City
+
+
+class _Unit(mesa.Agent):
+    """The model makes these on demand. A subclass that defines `__init__` must pass its arguments on."""
+
+    _level: ClassVar[str]
+    model: "City"
+
+    def __init__(self, model: "City", row: int) -> None:
+        self.__dict__.update(_row=row, _table=model._state.levels[self._level])
+        self.__dict__["id"] = int(self._table["_id"][row])
+        super().__init__(model)
+
+    @property
+    def alive(self) -> bool:
+        """False once it has died, left the city, dissolved or been demolished."""
+        return self._row >= 0 and bool(self._table["_alive"][self._row])
+
+    @property
+    def zone(self) -> str:
+        state = self.model._state
+        return state.geographies["zone"].codes[state.zone_of(self._level, self._rows())[0]]
+
+    def _rows(self) -> np.ndarray:
+        if not self.alive:
+            raise ComppopError(f"{self!r} is gone from the city. Test its `alive` first.")
+        return np.array([self._row])
+
+    def __getattr__(self, name: str) -> Any:
+        table = self.__dict__.get("_table")
+        if name.startswith("_") or table is None or name not in table:
+            raise AttributeError(
+                f"{type(self).__name__} has no '{name}'. {suggest(name, table.columns if table else ())}"
+            )
+        value = table[name][self._rows()[0]].item()
+        if name in table.labels:
+            return table.labels[name][value] if value >= 0 else None
+        return None if math.isnan(value) else int(value) if isinstance(value, float) and value.is_integer() else value
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name.startswith("_") or name in ("model", "unique_id", "pos") or name not in self._table:
+            super().__setattr__(name, value)
+            return
+        table, array = self._table, self._table[name]
+        if value is not None and isinstance(value, str) != (name in table.labels):
+            raise TypeError(f"the column '{name}' holds {'text' if name in table.labels else 'numbers'}, not {value!r}")
+        blank = -1 if name in table.labels else False if array.dtype == bool else np.nan
+        array[self._rows()[0]] = blank if value is None else table.code(name, value) if name in table.labels else value
+        self.model._state.derived.clear()
+
+    def _parent(self, level: str) -> Any:
+        row = self._table["_up"][self._rows()[0]]
+        return self.model._agent(level, int(row)) if row >= 0 else None
+
+    def _held(self, level: str) -> list[Any]:
+        return [self.model._agent(level, row) for row in self.model._state.levels[level].held_by(self._rows()[0])]
+
+    def __repr__(self) -> str:
+        return f"<{singular(self._level)} {self.id}>"
+
+
+class Person(_Unit):
+    _level = "persons"
+
+    @property
+    def household(self) -> "Household":
+        return self._parent("households")
+
+    def join(self, household: "Household", relation: str = "unrelated") -> None:
+        """Move into a household, as its `partner` (if it has none), `child`, `other relative` or `unrelated`."""
+        state, roles = self.model._state, MEANINGS["relation"]
+        if relation not in roles[1:]:
+            raise InputError(f"nobody can join as '{relation}'", suggest(relation, roles[1:]))
+        if roles.index(relation) == PARTNER and (state.relation(state.members(household._rows())) == PARTNER).any():
+            raise InputError(f"{household!r} already has a partner", "Join in another relation.")
+        children, _ = state.dependants(self._rows())
+        state.join(
+            children, household._rows(), CHILD if relation == "partner" else max(roles.index(relation), CHILD + 1)
+        )
+        state.join(self._rows(), household._rows(), roles.index(relation))
+        state.log("joined household", "persons", self._rows())
+
+    def leave(self, dwelling: "Dwelling | None" = None) -> "Household":
+        """Start a household. With no dwelling by the year's end, they go back."""
+        if dwelling is not None:
+            dwelling._require_vacant()
+        self.model._state.log("left household", "persons", self._rows())
+        household = self.model._agent("households", int(self.model._state.form(self._rows())[0]))
+        if dwelling is not None:
+            household.move_to(dwelling)
+        return household
+
+    def give_birth(self, sex: str | None = None) -> "Person":
+        state = self.model._state
+        if sex not in (None, *MEANINGS["sex"]):
+            raise InputError(f"the sex '{sex}' is unknown", suggest(str(sex), MEANINGS["sex"]))
+        female = sex == "female" if sex else self.random.random() < 0.5
+        return self.model._agent("persons", int(state.bear(self._rows(), FEMALE if female else MALE)[0]))
+
+    def die(self) -> None:
+        self.model._state.remove(self._rows(), "death")
+        self.remove()
+
+    def emigrate(self) -> None:
+        self.model._state.remove(self._rows(), "out-migration")
+        self.remove()
+
+
+class Household(_Unit):
+    _level = "households"
+
+    @property
+    def members(self) -> list[Person]:
+        return self._held("persons")
+
+    @property
+    def person_count(self) -> int:
+        return len(self.model._state.persons.held_by(self._rows()[0]))
+
+    @property
+    def dwelling(self) -> "Dwelling":
+        """None while it is looking for its first."""
+        return self._parent("dwellings")
+
+    def move_to(self, dwelling: "Dwelling") -> None:
+        dwelling._require_vacant()
+        self.model._state.move(self._rows(), dwelling._rows())
+
+
+class Dwelling(_Unit):
+    _level = "dwellings"
+
+    @property
+    def household(self) -> Household | None:
+        return next(iter(self._held("households")), None)
+
+    @property
+    def building(self) -> "Building":
+        return self._parent("buildings")
+
+    def _require_vacant(self) -> None:
+        if self.household is not None:
+            raise InputError(f"{self!r} is occupied by {self.household!r}", "Choose one whose `household` is None.")
+
+
+class Building(_Unit):
+    _level = "buildings"
+
+    @property
+    def dwellings(self) -> list[Dwelling]:
+        return self._held("dwellings")

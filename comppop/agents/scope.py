@@ -1,0 +1,119 @@
+"""Expressions over the living rows of a running model."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from comppop.agents.meanings import ADULT, HEAD, MEANINGS, PARTNER
+from comppop.agents.state import State
+from comppop.errors import InputError, suggest
+from comppop.expressions import Column, Name, Scope, find_name
+from comppop.expressions.evaluate import take
+from comppop.population import CORE_LEVELS, count_column, key, singular
+
+
+class LiveScope(Scope):
+    """Besides columns and other levels, it knows `year`, the model's figures, and the columns in `DERIVED`.
+
+    With `by_meaning`, text columns read as their meanings and not as the population's own labels.
+    """
+
+    def __init__(self, state: State, level: str, rows: np.ndarray, by_meaning: bool = False) -> None:
+        super().__init__(pd.DataFrame(index=range(len(rows))), {}, _Below(self))  # type: ignore[arg-type]
+        self.state, self.level, self.rows, self.by_meaning = state, level, rows, by_meaning
+
+    def column(self, name: Name) -> Column:
+        state, rows = self.state, self.rows
+        if name.owner is None:
+            return self._own(name.name)
+        above = {singular(level): level for level in (*CORE_LEVELS, "zones")[_height(self.level) + 1 :]}
+        if name.owner not in above:
+            raise InputError(f"'{name}' cannot be read on the {self.level}", suggest(name.owner, above))
+        level = above[name.owner]
+        up = state.zone_of(self.level, rows) if level == "zones" else state.rows_above(self.level, rows, level)
+        known = up >= 0
+        column = LiveScope(state, level, up[known], self.by_meaning)._own(name.name)
+        return column if known.all() else take(column, np.where(known, np.cumsum(known) - 1, -1))
+
+    def _own(self, name: str) -> Column:
+        state, rows = self.state, self.rows
+        level = state.zones if self.level == "zones" else state.levels[self.level]
+        if name in DERIVED.get(self.level, ()):
+            return derived(state, self.level, name)[rows]
+        if name in state.geographies:
+            areas = state.geographies[name]
+            return pd.Categorical.from_codes(areas.of_zone[state.zone_of(self.level, rows)], areas.codes)
+        if found := find_name(name, level.columns):
+            if self.by_meaning and found in MEANINGS:
+                return pd.Categorical.from_codes(
+                    state.meanings.read(level, found, rows), MEANINGS[found], validate=False
+                )
+            return level.column(found, rows)
+        for above in CORE_LEVELS[_height(self.level) :]:
+            if name == key(above):
+                return state.ids(self.level, rows, above).astype(np.float64)
+        figures = {"year": state.year, **state.figures}
+        if name not in figures:
+            choices = [*level.columns, *DERIVED.get(self.level, ()), *figures]
+            raise InputError(f"the {self.level} have no column '{name}'", suggest(name, choices))
+        return np.full(len(rows), float(figures[name]))
+
+
+def _height(level: str) -> int:
+    return (*CORE_LEVELS, "zones").index(level)
+
+
+class _Below(Mapping[str, tuple[Scope, np.ndarray]]):
+    def __init__(self, scope: LiveScope) -> None:
+        self.scope = scope
+
+    def _levels(self) -> dict[str, str]:
+        below = CORE_LEVELS[: _height(self.scope.level)] if self.scope.level != "zones" else ()
+        return {name: name for name in below} | ({"members": below[-1]} if below else {})
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._levels())
+
+    def __len__(self) -> int:
+        return len(self._levels())
+
+    def __getitem__(self, name: str) -> tuple[Scope, np.ndarray]:
+        scope, level = self.scope, self._levels()[name]
+        rows, position = scope.state.levels[level].living(), np.full(scope.state.levels[scope.level].size + 1, -1)
+        position[scope.rows] = np.arange(len(scope.rows))
+        holder = position[scope.state.rows_above(level, rows, scope.level)]
+        return LiveScope(scope.state, level, rows[holder >= 0], scope.by_meaning), holder[holder >= 0]
+
+
+DERIVED = {
+    "persons": ("in_couple",),
+    "households": ("person_count", "income", "children", "head_age", "couple"),
+    "dwellings": ("household_count", "vacant"),
+    "buildings": ("dwelling_count",),
+}
+
+
+def derived(state: State, level: str, name: str) -> np.ndarray:
+    """A column that follows from others. It is kept until the hierarchy next changes."""
+    if (level, name) not in state.derived:
+        state.derived[level, name] = _derive(state, level, name)
+    return state.derived[level, name]
+
+
+def _derive(state: State, level: str, name: str) -> np.ndarray:
+    persons = state.persons
+    match name:
+        case "in_couple":
+            return (state.relation() <= PARTNER) & derived(state, "households", "couple")[persons["_up"]]
+        case "couple":
+            return state.with_role(PARTNER) >= 0
+        case "head_age":
+            return take(persons["age"], state.with_role(HEAD))
+        case "vacant":
+            return state.occupants() < 0
+    below = state.levels[CORE_LEVELS[_height(level) - 1]]
+    weights = below["_alive"]
+    if name != count_column(below.name):
+        weights = weights * (np.nan_to_num(persons["income"]) if name == "income" else persons["age"] < ADULT)
+    return np.bincount(below["_up"] + 1, weights, state.levels[level].size + 1)[1:].astype(np.float64)

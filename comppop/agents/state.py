@@ -1,0 +1,205 @@
+"""A population's levels in time, and the changes that keep their hierarchy whole. All take arrays of rows."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from comppop.agents.journal import Journal
+from comppop.agents.level import Level
+from comppop.agents.meanings import (
+    ADULT,
+    CHILD,
+    HEAD,
+    MARRIED,
+    NEVER_MARRIED,
+    PARTNER,
+    RELATIVE,
+    TOO_YOUNG,
+    WIDOWED,
+    Meanings,
+)
+from comppop.errors import InputError
+from comppop.hierarchy import geographies_of, parent_of, rows_in, zone_rows
+from comppop.population import CORE_LEVELS, PARENTS, WEIGHT, Population, key
+from comppop.streams import keyed_bits, keyed_uniform
+
+# A new unit's id is the number of its year, then this many bits of a hash of where it came from. It fits a float.
+_HASH_BITS = 44
+
+
+class State:
+    def __init__(self, population: Population, seed: int, labels: Mapping[str, Mapping[str, Sequence[str]]]) -> None:
+        saved = population.manifest.get("simulation", {})
+        self.source, self.seed, self.meanings, self.journal = population, seed, Meanings(labels), Journal()
+        self.year: int = population.manifest["spec"].get("year", 0)
+        self.base_year: int = saved.get("base_year", self.year)
+        self.memory: dict[str, Any] = dict(saved.get("memory", {}))
+        self.figures: dict[str, float] = {}
+        self.geographies = geographies_of(population)
+        self.levels = {name: _level(population, name) for name in CORE_LEVELS}
+        self.persons, self.households, self.dwellings, self.buildings = self.levels.values()
+        everywhere = np.arange(len(population.zones))
+        self.zones = Level("zones", population.zones.drop(columns="zone"), everywhere, everywhere, -1 + 0 * everywhere)
+        self.housed = parent_of(population, "households") == "dwellings"
+        for name in ("_home_before", "_zone_before", "_came_from", "_was"):
+            self.persons.create(name, -1)
+        self.households.create("_unsettled", True)
+        self.households.create("_leaving", False)
+        self.derived: dict[tuple[str, str], np.ndarray] = {}
+        self._issued: dict[str, np.ndarray] = {}
+
+    def begin_year(self) -> None:
+        self.year += 1
+        self.journal, self._issued = Journal(), {}
+        everyone = np.arange(self.persons.size)
+        self.persons["_home_before"][:] = self.ids("persons", everyone, "dwellings")
+        self.persons["_zone_before"][:] = self.zone_of("persons", everyone)
+
+    def rows_above(self, level: str, rows: np.ndarray, ancestor: str) -> np.ndarray:
+        while level != ancestor:
+            up = self.levels[level]["_up"]
+            rows = np.where(rows >= 0, up[rows], -1) if len(up) else rows
+            level = PARENTS[level]
+        return rows
+
+    def ids(self, level: str, rows: np.ndarray, ancestor: str | None = None) -> np.ndarray:
+        """The ids of rows, or of what holds them; -1 where nothing does."""
+        rows, ids = self.rows_above(level, rows, ancestor or level), self.levels[ancestor or level]["_id"]
+        return np.where(rows >= 0, ids[rows], -1) if len(ids) else rows
+
+    def zone_of(self, level: str, rows: np.ndarray) -> np.ndarray:
+        if level == "persons" and parent_of(self.source, level):
+            return self.households["_zone"][self.persons["_up"][rows]]
+        return rows if level == "zones" else self.levels[level]["_zone"][rows]
+
+    def chance(self, event: str, level: str, rows: np.ndarray) -> np.ndarray:
+        """A uniform number for each unit, keyed by its id, the year and the event."""
+        return keyed_uniform(self.levels[level]["_id"][rows], self.seed, event, level, self.year)
+
+    def add(self, level: str, origins: np.ndarray, purpose: str, like: np.ndarray | None = None) -> np.ndarray:
+        """New units, whose ids follow from the ids of their `origins`, and so are the same in every scenario."""
+        hashes = (keyed_bits(origins, 0, purpose, level) >> np.uint64(64 - _HASH_BITS)).astype(np.int64)
+        issued = self._issued.get(level, hashes[:0])
+        # Equal origins, or a rare clash, are parted by counting on.
+        while (taken := pd.Index(np.concatenate([issued, hashes])).duplicated()[len(issued) :]).any():
+            hashes[taken] = (hashes[taken] + np.arange(1, taken.sum() + 1)) % 2**_HASH_BITS
+        self._issued[level] = np.concatenate([issued, hashes])
+        self.derived.clear()
+        return self.levels[level].add(hashes + ((self.year - self.base_year + 1) << _HASH_BITS), like)
+
+    def log(self, event: str, level: str, rows: np.ndarray, **more: np.ndarray) -> None:
+        if len(rows):
+            ids = {key(above): self.ids(level, rows, above) for above in CORE_LEVELS[CORE_LEVELS.index(level) : 3]}
+            self.journal.add(event, len(rows), {**ids, "zone": self.zone_of(level, rows), **more})
+
+    def relation(self, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+        return self.meanings.read(self.persons, "relation", rows)
+
+    def members(self, households: np.ndarray) -> np.ndarray:
+        if len(households) == 1:
+            return np.array(self.persons.held_by(int(households[0])), np.int64)
+        chosen = np.zeros(self.households.size + 1, bool)
+        chosen[households] = True
+        return self.persons.living(chosen[self.persons["_up"]])
+
+    def with_role(self, role: int) -> np.ndarray:
+        """Each household's head or partner, or -1."""
+        rows, found = self.persons.living(self.relation() == role), np.full(self.households.size, -1)
+        found[self.persons["_up"][rows]] = rows
+        return found
+
+    def dependants(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The minors who live with their mother, if she is among `rows`, and her position there."""
+        if "mother_id" not in self.persons:
+            return rows[:0], rows[:0]
+        near = self.members(self.persons["_up"][rows])
+        near = near[self.persons["age"][near] < ADULT]
+        mother = pd.Index(self.persons["_id"][rows].astype(np.float64)).get_indexer(self.persons["mother_id"][near])
+        kept = (mother >= 0) & (self.persons["_up"][near] == self.persons["_up"][rows[mother]])
+        return near[kept], mother[kept]
+
+    def _depart(self, rows: np.ndarray) -> None:
+        homes = self.persons["_up"][rows]
+        self.households["_unsettled"][homes[homes >= 0]] = True
+        self.derived.clear()
+
+    def remove(self, rows: np.ndarray, event: str) -> None:
+        """Persons die or out-migrate."""
+        rows = rows[self.persons["_alive"][rows]]
+        self.log(event, "persons", rows)
+        homes = self.persons["_up"][rows]
+        self.persons["_alive"][rows] = False
+        self._depart(rows)
+        self.households["_leaving"][homes[homes >= 0]] = event != "death"
+        if event == "death" and len(coupled := homes[np.isin(self.relation(rows), (HEAD, PARTNER)) & (homes >= 0)]):
+            left = self.members(coupled)
+            left = left[
+                (self.relation(left) <= PARTNER) & (self.meanings.read(self.persons, "marital_status", left) == MARRIED)
+            ]
+            self.meanings.write(self.persons, "marital_status", left, WIDOWED)
+            self.log("widowed", "persons", left)
+
+    def join(self, rows: np.ndarray, households: np.ndarray, relation: np.ndarray | int) -> None:
+        self._depart(rows)
+        self.persons["_came_from"][rows], self.persons["_was"][rows] = self.persons["_up"][rows], self.relation(rows)
+        self.persons.attach(rows, households)
+        self.meanings.write(self.persons, "relation", rows, relation)
+        self.households["_unsettled"][households] = True
+
+    def form(self, heads: np.ndarray) -> np.ndarray:
+        """A new household for each person and their dependants. It has no dwelling yet."""
+        children, mother = self.dependants(heads)
+        homes = self.add("households", self.persons["_id"][heads], "formed")
+        self.households["_zone"][homes] = self.zone_of("persons", heads)
+        self.join(children, homes[mother], CHILD)
+        self.join(heads, homes, HEAD)
+        self.log("household formed", "households", homes)
+        return homes
+
+    def bear(self, mothers: np.ndarray, sex: np.ndarray | int, purpose: str = "birth") -> np.ndarray:
+        persons = self.persons
+        if "mother_id" not in persons:
+            persons.create("mother_id", np.nan)
+        born, role = self.add("persons", persons["_id"][mothers], purpose), self.relation(mothers)
+        persons.attach(born, persons["_up"][mothers])
+        persons["mother_id"][born], persons["_zone"][born] = persons["_id"][mothers], persons["_zone"][mothers]
+        for name in ("age", "income"):
+            if name in persons:
+                persons[name][born] = 0
+        relation = np.where(role <= PARTNER, CHILD, np.maximum(role, RELATIVE))
+        for name, meaning in (
+            ("sex", sex),
+            ("relation", relation),
+            ("marital_status", NEVER_MARRIED),
+            ("employment", TOO_YOUNG),
+        ):
+            self.meanings.write(persons, name, born, meaning)
+        self.log("birth", "persons", born, other_id=persons["_id"][mothers])
+        self.log("gave birth", "persons", mothers, other_id=persons["_id"][born])
+        return born
+
+    def move(self, households: np.ndarray, dwellings: np.ndarray) -> None:
+        self.households.attach(households, dwellings)
+        self.households["_zone"][households] = self.dwellings["_zone"][dwellings]
+        self.derived.clear()
+
+    def occupants(self) -> np.ndarray:
+        """Each dwelling's household, or -1."""
+        rows, found = self.households.living(self.households["_up"] >= 0), np.full(self.dwellings.size, -1)
+        found[self.households["_up"][rows]] = rows
+        return found
+
+
+def _level(population: Population, name: str) -> Level:
+    if name not in population.levels:
+        none = np.zeros(0, np.int64)
+        return Level(name, pd.DataFrame(), none, none, none)
+    frame, parent = population[name], parent_of(population, name)
+    if WEIGHT in frame:
+        raise InputError("fractional units cannot be agents", "Build with whole numbers.")
+    linked = parent is not None and parent == PARENTS.get(name)
+    up = rows_in(population, name, str(parent)) if linked else np.full(len(frame), -1)
+    own = frame.drop(columns=[key(name), "zone", *([key(str(parent))] if linked else [])])
+    return Level(name, own, frame[key(name)].to_numpy(), zone_rows(population, name), up)

@@ -1,0 +1,33 @@
+"""Commands that run a model on a population."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import comppop
+from comppop.cli.display import progress_bars, show_simulation
+from comppop.cli.options import Out, Seed, Workers, app
+
+Scenario = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A TOML file.")]
+PopulationOption = Annotated[
+    Path, typer.Option(metavar="DIR", help="A population, or the final/ of a run to continue.")
+]
+
+
+@app.command()
+def simulate(
+    scenario: Scenario,
+    population: PopulationOption,
+    out: Out,
+    years: Annotated[int | None, typer.Option(min=1, max=400, metavar="N")] = None,
+    seed: Seed = None,
+    replicates: Annotated[int | None, typer.Option(min=1, metavar="N")] = None,
+    workers: Workers = None,
+) -> None:
+    """Age and move a city year by year, and compare a scenario with its baseline."""
+    with progress_bars() as progress:
+        result = comppop.simulate(
+            scenario, population, out, years=years, seed=seed, replicates=replicates, workers=workers, progress=progress
+        )
+    show_simulation(result, out)

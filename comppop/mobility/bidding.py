@@ -1,0 +1,121 @@
+"""The housing market: rounds of looking and bidding, in which a home left in one is on offer in the next."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+_HEAVIEST_BURDEN = 2.0
+
+
+class Seekers(NamedTuple):
+    """`home` and `zone` are -1 for none. `inertia` is what staying is worth beyond the home's own utility.
+
+    `weights` has a column for price, one for rooms, and one for each trait.
+    """
+
+    home: np.ndarray
+    zone: np.ndarray
+    looks: np.ndarray
+    buying: np.ndarray
+    income: np.ndarray
+    rooms: np.ndarray
+    inertia: np.ndarray
+    weights: np.ndarray
+    seed: np.ndarray
+
+
+class Offers(NamedTuple):
+    """Every dwelling. `cost` is a year's, to rent and to own."""
+
+    zone: np.ndarray
+    usable: np.ndarray
+    vacant: np.ndarray
+    cost: np.ndarray
+    rooms: np.ndarray
+    traits: np.ndarray
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _uniform(seed: np.uint64, number: int) -> float:
+    z = seed + np.uint64(number + 1) * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return float((np.int64((z ^ (z >> np.uint64(31))) >> np.uint64(12)) + 0.5) * 2.0**-52)
+
+
+@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
+def _utility(seekers: Seekers, offers: Offers, s: int, d: int) -> float:
+    burden = min(offers.cost[d, seekers.buying[s]] / seekers.income[s], _HEAVIEST_BURDEN)
+    spare = offers.rooms[d] - seekers.rooms[s]
+    utility = -seekers.weights[s, 0] * burden - seekers.weights[s, 1] * max(-spare, spare / 4)
+    for trait in range(offers.traits.shape[1]):
+        utility += seekers.weights[s, trait + 2] * offers.traits[d, trait]
+    return utility
+
+
+@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
+def _best(seekers: Seekers, shown: Offers, s: int, turn: int, starts: np.ndarray, local: float, best: float) -> int:
+    """The best of a random choice set, by utility plus a Gumbel taste, if it is better than `best`. Else -1."""
+    choice, zone = -1, seekers.zone[s]
+    for look in range(seekers.looks[s]):
+        number, first, last = (turn << 32) + 3 * look, 0, len(shown.zone)
+        if zone >= 0 and starts[zone] < starts[zone + 1] and _uniform(seekers.seed[s], number) < local:
+            first, last = starts[zone], starts[zone + 1]
+        d = first + int(_uniform(seekers.seed[s], number + 1) * (last - first))
+        utility = _utility(seekers, shown, s, d) + _taste(seekers.seed[s], number + 2)
+        if utility > best:
+            best, choice = utility, d
+    return choice
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _taste(seed: np.uint64, number: int) -> float:
+    return -np.log(-np.log(_uniform(seed, number)))
+
+
+def bid(seekers: Seekers, offers: Offers, zones: int, rounds: int, local: float) -> np.ndarray:
+    """Each seeker's new dwelling, or -1. One who sees nothing better than home stops; one who is outbid looks again."""
+    found, active = np.full(len(seekers.home), -1), np.arange(len(seekers.home))
+    for turn in range(rounds):
+        listed = np.flatnonzero(offers.vacant)
+        if not len(listed) or not len(active):
+            break
+        listed = listed[np.argsort(offers.zone[listed], kind="stable")]
+        shown = Offers(*(column[listed] for column in offers))
+        starts = np.searchsorted(shown.zone, np.arange(zones + 1))
+        active = active[_round(seekers, offers, shown, active, turn, listed, starts, local, found)]
+    return found
+
+
+@njit(cache=True, nogil=True)
+def _round(
+    seekers: Seekers,
+    offers: Offers,
+    shown: Offers,
+    active: np.ndarray,
+    turn: int,
+    listed: np.ndarray,
+    starts: np.ndarray,
+    local: float,
+    found: np.ndarray,
+) -> np.ndarray:
+    """The highest income wins a dwelling. `shown` has the `listed` offers. Returns which of the active were outbid."""
+    choice, winner = np.empty(len(active), np.int64), np.full(len(offers.zone), -1, np.int32)
+    for n, s in enumerate(active):
+        staying = seekers.inertia[s]
+        if staying > -np.inf:
+            staying += _utility(seekers, offers, s, seekers.home[s]) + _taste(seekers.seed[s], -1)
+        best = _best(seekers, shown, s, turn, starts, local, staying)
+        d = choice[n] = listed[best] if best >= 0 else -1
+        if d >= 0 and (winner[d] < 0 or seekers.income[s] > seekers.income[winner[d]]):
+            winner[d] = s
+    outbid = np.zeros(len(active), np.bool_)
+    for n, s in enumerate(active):
+        if choice[n] >= 0 and winner[choice[n]] == s:
+            found[s], offers.vacant[choice[n]] = choice[n], False
+            if seekers.home[s] >= 0:
+                offers.vacant[seekers.home[s]] = offers.usable[seekers.home[s]]
+        else:
+            outbid[n] = choice[n] >= 0
+    return outbid

@@ -1,0 +1,34 @@
+"""What the model's processes share: the state, the rates, and each household's latest event."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from comppop.agents.state import State
+from comppop.mobility.rates import Rates
+
+EVENTS = (
+    "none",
+    "income change",
+    "death",
+    "birth",
+    "member left",
+    "flat-mate",
+    "demand change",
+    "union",
+    "leaving home",
+    "separation",
+    "demolition",
+    "arrival",
+)
+
+
+@dataclass(frozen=True)
+class Market:
+    state: State
+    rates: Rates
+
+    def unsettle(self, households: np.ndarray, event: str) -> None:
+        """Of a household's events in a year, the one latest in `EVENTS` sets how hard it searches."""
+        latest = self.state.households["event"]
+        latest[households] = np.maximum(latest[households], EVENTS.index(event))

@@ -1,0 +1,119 @@
+"""A scenario's rates, as changed in the year at hand, and the drawing of events from them."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from comppop.agents.scope import LiveScope
+from comppop.agents.state import State
+from comppop.errors import InputError, listing, located
+from comppop.expressions import Name, Scope, evaluate_numbers, parse
+from comppop.io.files import Files
+from comppop.io.labels import match_labels
+from comppop.spec.scenario import Change, RateTable, Scenario
+from comppop.spec.sources import Source
+
+_SMALL_RANGE = 1000
+
+
+class _Rate:
+    def __init__(self, declared: RateTable, files: Files) -> None:
+        self.declared, self.value = declared, parse(declared.value or "1")
+        self.times = parse(declared.times) if declared.times else None
+        self.labels, figures = (
+            {name: list(declared.values) for name in declared.by},
+            np.array(list(declared.values.values())),
+        )
+        if declared.file:
+            sheet = files.sheet(Source(file=declared.file), [declared.column])
+            by = declared.by or [name for name in sheet.columns if name != sheet.name(declared.column)]
+            texts = [sheet.text(name, required=True) for name in by]
+            for row in np.flatnonzero(pd.DataFrame(dict(enumerate(texts)), range(len(sheet))).duplicated())[:1]:
+                raise sheet.fault(row, declared.column, "this row repeats the labels of an earlier one", "Keep one.")
+            self.labels = {name: list(text.categories) for name, text in zip(by, texts, strict=True)}
+            figures = np.full([len(text.categories) for text in texts], np.nan)
+            figures[tuple(text.codes for text in texts)] = sheet.numbers(declared.column)
+        self.figures = np.pad(figures, (0, 1), constant_values=np.nan)
+        if declared.otherwise is not None:
+            self.figures[np.isnan(self.figures)] = declared.otherwise
+        self._of_whole_numbers: dict[str, np.ndarray] = {}
+
+    def __call__(self, scope: Scope) -> np.ndarray:
+        if self.declared.value:
+            values = evaluate_numbers(self.value, scope)
+        else:
+            columns = {name: scope.column(Name(*name.split(".")[::-1])) for name in self.labels}
+            values = self.figures[tuple(self._codes(name, column) for name, column in columns.items())]
+            for row in np.flatnonzero(np.isnan(values))[:1]:
+                unit = ", ".join(f"{name} {column[row]}" for name, column in columns.items())
+                raise InputError(f"it has no figure for {unit}", "Add one, or set 'otherwise'.")
+        return values * evaluate_numbers(self.times, scope) if self.times else values
+
+    def _codes(self, name: str, column: np.ndarray | pd.Categorical) -> np.ndarray:
+        """Ages and the like are looked up in a list, which is far quicker than matching them each year."""
+        if isinstance(column, np.ndarray) and len(column) and 0 <= column.min() <= column.max() < _SMALL_RANGE:
+            whole = column.astype(np.int64)
+            if (whole == column).all():
+                if name not in self._of_whole_numbers:
+                    self._of_whole_numbers[name] = match_labels(np.arange(_SMALL_RANGE), self.labels[name])
+                return self._of_whole_numbers[name][whole]
+        return match_labels(column, self.labels[name])
+
+
+class Rates:
+    def __init__(self, scenario: Scenario, state: State, file: object) -> None:
+        self.scenario, self.state, self.file, self.files = scenario, state, file, Files(Path())
+        parts: list[Scenario | Change] = [scenario, *scenario.change]
+        self._rates = [{name: _Rate(rate, self.files) for name, rate in part.rates.items()} for part in parts]
+        self.zones = [self._zones(change) for change in scenario.change]
+        self.alignment: list[tuple[int, str, int, int]] = []
+
+    def _zones(self, change: Change) -> np.ndarray:
+        """Which zones a change is for. A code may be that of a zone or of a coarser area."""
+        geographies = self.state.geographies.values()
+        if unknown := [code for code in change.zones if not any(code in areas.codes for areas in geographies)]:
+            mend = f"Write them like '{self.state.geographies['zone'].codes[0]}'."
+            raise InputError(f"there is no zone or area {listing(unknown)}", mend, self.file, "change.zones")
+        inside = [np.isin(areas.codes, change.zones)[areas.of_zone] for areas in geographies]
+        return np.logical_or.reduce(inside) | (not change.zones)
+
+    def first_year(self, change: Change) -> int:
+        return self.state.base_year + 1 if change.start is None else change.start
+
+    def in_force(self, always: bool = False) -> list[tuple[Change, np.ndarray, dict[str, _Rate]]]:
+        year, changes = self.state.year, zip(self.scenario.change, self.zones, self._rates[1:], strict=True)
+        return [each for each in changes if always or self.first_year(each[0]) <= year <= (each[0].until or year)]
+
+    def of(self, name: str, level: str, rows: np.ndarray, always: bool = False) -> np.ndarray:
+        return self.over(name, LiveScope(self.state, level, rows, by_meaning=True), always)
+
+    def over(self, name: str, scope: Scope, always: bool = False) -> np.ndarray:
+        with located(self.file, f"rates.{name}"):
+            values = self._rates[0][name](scope)
+            for change, zones, own in self.in_force(always):
+                if name in own or name in change.scale:
+                    inside = (
+                        zones[self.state.zone_of(scope.level, scope.rows)] if isinstance(scope, LiveScope) else True
+                    )
+                    changed = (own[name](scope) if name in own else values) * change.scale.get(name, 1)
+                    values = np.where(inside, changed, values)
+            if not np.isfinite(values).all():
+                raise InputError("it is missing for some units", "Say what they get, with coalesce() or if().")
+        return values
+
+    def happens(self, event: str, level: str, rows: np.ndarray, rates: np.ndarray | None = None) -> np.ndarray:
+        """Whether an event befalls each unit. Under alignment, those nearest to it by their own numbers are chosen."""
+        rates = self.of(event, level, rows) if rates is None else rates
+        chance, target = self.state.chance(event, level, rows), self.scenario.align.get(event)
+        target = target.get(self.state.year) if isinstance(target, dict) else target
+        if target is None:
+            return chance < rates
+        possible, chosen = np.flatnonzero(rates > 0), np.zeros(len(rows), bool)
+        chosen[possible[np.argsort(chance[possible] / rates[possible], kind="stable")[:target]]] = True
+        self.alignment.append((self.state.year, event, target, int(chosen.sum())))
+        return chosen
+
+    def draw(self, event: str, level: str, rows: np.ndarray) -> np.ndarray:
+        """The rows that an event befalls."""
+        return rows[self.happens(event, level, rows)]

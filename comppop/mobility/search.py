@@ -1,0 +1,98 @@
+"""Search: who looks for what, who gets which dwelling, and how prices answer."""
+
+import numpy as np
+
+from comppop.agents.meanings import OWNED, RENTED
+from comppop.agents.scope import derived
+from comppop.mobility.bidding import Offers, Seekers, bid
+from comppop.mobility.market import EVENTS, Market
+from comppop.streams import keyed_bits
+
+TRAITS = ("type", "age", "condition", "amenities", "quality", "shopping_access", "school_access", "transport_access")
+_HOUSE, _CENTURY, _LEAST_INCOME, _LARGEST_PRICE_STEP = 2, 100, 0.2, 0.05
+
+
+def search(market: Market) -> None:
+    state, rates, households, figures = market.state, market.rates, market.state.households, market.state.figures
+    rows = households.living((households["event"] > EVENTS.index("none")) | (households["_up"] < 0))
+    intensity = np.maximum(rates.of("search_intensity", "households", rows), households["_up"][rows] < 0)
+    looks = (intensity * figures["choice_set"] + state.chance("looks", "households", rows)).astype(np.int64)
+    rows, looks, intensity = rows[looks > 0], looks[looks > 0], intensity[looks > 0]
+    buying, home = rates.happens("buying", "households", rows), households["_up"][rows]
+    income = np.maximum(derived(state, "households", "income")[rows], _LEAST_INCOME * figures["median_income"])
+    seekers = Seekers(
+        home=home,
+        zone=np.where(households["event"][rows] == EVENTS.index("arrival"), -1, households["_zone"][rows]),
+        looks=looks,
+        buying=buying.astype(np.int64),
+        income=income,
+        rooms=rates.of("rooms_wanted", "households", rows),
+        inertia=np.where((home < 0) | state.dwellings["condemned"][home], -np.inf, figures["inertia"] / intensity),
+        weights=np.column_stack(
+            [rates.of(f"weight_{name}", "households", rows) for name in ("price", "rooms", *TRAITS)]
+        ),
+        seed=keyed_bits(households["_id"][rows], state.seed, "search", state.year),
+    )
+    found = bid(seekers, _offers(market), state.zones.size, int(figures["search_rounds"]), figures["local_search"])
+    moved = found >= 0
+    state.move(rows[moved], found[moved])
+    state.meanings.write(households, "tenure", rows[moved], np.where(buying[moved], OWNED, RENTED))
+    households["has_owned"][rows[moved & buying]] = True
+    if "tenure" in state.dwellings:
+        state.meanings.write(state.dwellings, "tenure", found[moved], np.where(buying[moved], OWNED, RENTED))
+    state.log("household moved", "households", rows[moved], other_id=state.ids("dwellings", home[moved]))
+    state.remove(state.members(rates.draw("failed_search_out_migration", "households", rows[~moved])), "out-migration")
+
+
+def _offers(market: Market) -> Offers:
+    state, dwellings, zones, figures = market.state, market.state.dwellings, market.state.zones, market.state.figures
+    building, zone = dwellings["_up"], dwellings["_zone"]
+    traits = np.zeros((dwellings.size, len(TRAITS)), np.float32)
+    traits[:, 0] = derived(state, "buildings", "dwelling_count")[building] <= _HOUSE
+    traits[:, 1] = -np.nan_to_num(np.clip(state.year - state.buildings["year_built"], 0, _CENTURY) / _CENTURY, nan=0.5)[
+        building
+    ]
+    traits[:, 2] = dwellings["condition"]
+    traits[:, 3] = np.nan_to_num(dwellings["amenities"]) if "amenities" in dwellings else 0
+    homes = state.households.living(state.households["_up"] >= 0)
+    incomes, counts = (
+        np.bincount(state.households["_zone"][homes], w, zones.size)
+        for w in (derived(state, "households", "income")[homes], None)
+    )
+    for column, name in enumerate(TRAITS[4:], 4):
+        if name in zones or name == "quality":
+            values = zones[name] if name in zones else incomes / np.where(counts > 0, counts, np.nan)
+            traits[:, column] = np.nan_to_num((values - np.nanmean(values)) / max(np.nanstd(values), 1e-9)).clip(-2, 2)[
+                zone
+            ]
+    yearly = dwellings["rent"] * 12, dwellings["value"] * (figures["interest_rate"] + figures["upkeep"])
+    usable = dwellings["_alive"] & ~dwellings["condemned"]
+    return Offers(
+        zone,
+        usable,
+        usable & derived(state, "dwellings", "vacant"),
+        np.column_stack(yearly) * dwellings["running_cost"][:, None],
+        dwellings["rooms"],
+        traits,
+    )
+
+
+def prices(market: Market) -> None:
+    """A zone's prices rise while its vacancy is below normal, and drift back. Values also follow the interest rate."""
+    state, dwellings, figures, index = (
+        market.state,
+        market.state.dwellings,
+        market.state.figures,
+        market.state.zones["price_index"],
+    )
+    rows = dwellings.living(~dwellings["condemned"])
+    stock, vacant = (np.bincount(dwellings["_zone"][rows], w, len(index)) for w in (None, state.occupants()[rows] < 0))
+    tightness = np.where(stock > 0, figures["normal_vacancy"] - vacant / np.maximum(stock, 1), 0)
+    step = np.clip(figures["price_response"] * tightness, -_LARGEST_PRICE_STEP, _LARGEST_PRICE_STEP) - figures[
+        "price_return"
+    ] * np.log(index)
+    index *= np.exp(step)
+    rise = figures["interest_rate"] - state.memory["interest_rate"]
+    state.memory["interest_rate"] = figures["interest_rate"]
+    dwellings["rent"][:] *= np.exp(step)[dwellings["_zone"]]
+    dwellings["value"][:] *= np.exp(step - figures["interest_response"] * rise)[dwellings["_zone"]]

@@ -1,0 +1,113 @@
+"""Check that a population has what the model needs, and give it the columns that the model keeps."""
+
+import numpy as np
+import pandas as pd
+
+from comppop.agents.meanings import EMPLOYED, HEAD, MEANINGS, OWNED, PARTNER
+from comppop.agents.scope import LiveScope, derived
+from comppop.agents.state import State
+from comppop.errors import Faults, InputError, listing, located
+from comppop.expressions import evaluate, parse
+from comppop.hierarchy import ancestors
+from comppop.population import CORE_LEVELS
+from comppop.spec.scenario import Scenario
+
+NEEDED = {
+    "persons": ("age", "sex", "relation", "marital_status", "employment", "income"),
+    "households": ("tenure",),
+    "dwellings": ("rooms", "value", "rent"),
+    "buildings": ("year_built",),
+}
+_MAY_BE_BLANK = ("income", "value", "rent", "year_built", "education")
+AGE_BANDS = np.array([16, 20, 25, 35, 45, 55, 65, 75])
+QUANTILES = np.linspace(0, 1, 101)
+_LEAST_VACANCY, _AGE_AT_UNION, _BUILDING_LIFE, _MONTHS_OF_RENT = 0.02, 26, 150, 200
+
+
+def check_columns(state: State, scenario: Scenario) -> None:
+    """Map the columns, unless this is a run being continued, and name all that is missing."""
+    if ancestors(state.source, "persons") != list(CORE_LEVELS[1:]):
+        raise InputError("the model needs persons in households in dwellings in buildings", "Build all four, linked.")
+    faults = Faults()
+    for name, columns in scenario.columns.items() if "normal_vacancy" not in state.memory else ():
+        if name not in (*state.levels, "zones"):
+            raise InputError(
+                f"there is no level '{name}'", f"Use one of {listing(CORE_LEVELS)} or 'zones'.", place="columns"
+            )
+        level = state.levels.get(name, state.zones)
+        for column, expression in columns.items():
+            with faults, located("", f"columns.{name}.{column}"):
+                level.assign(column, evaluate(parse(expression), LiveScope(state, name, np.arange(level.size))))
+    for name, needed in NEEDED.items():
+        for column in (*needed, *(["education"] if name == "persons" and "education" in state.persons else [])):
+            with faults:
+                _check(state, name, column)
+    faults.raise_any()
+    state.derived.clear()
+    heads = (
+        np.bincount(state.persons["_up"], state.relation() == HEAD),
+        np.bincount(state.persons["_up"], state.relation() == PARTNER),
+    )
+    if (crowded := (heads[0] > 1) | (heads[1] > 1)).any():
+        problem = f"{crowded.sum():,} households have two heads or two partners"
+        raise InputError(problem, "Mend their 'relation' under [columns.persons], or link them again.")
+
+
+def _check(state: State, name: str, column: str) -> None:
+    level, mapping = state.levels[name], f"under [columns.{name}] in the scenario"
+    if column not in level:
+        raise InputError(f"the {name} have no '{column}'", f"Give an expression for it {mapping}.")
+    if column in MEANINGS:
+        if unknown := state.meanings.unknown(level, column):
+            mend = f"List each under [labels.{column}] as one of {listing(MEANINGS[column])}."
+            raise InputError(f"the meaning of {column} {listing(unknown)} is unknown", mend)
+    elif level[column].dtype != np.float64:
+        raise InputError(
+            f"the {name}' '{column}' is not a number", f"Give one {mapping}, or draw one with 'comppop add'."
+        )
+    blank = level[column] < 0 if column in MEANINGS else np.isnan(level[column])
+    if column not in _MAY_BE_BLANK and blank.any():
+        raise InputError(f"{blank.sum():,} {name} have a missing '{column}'", f"Fill it in with coalesce() {mapping}.")
+
+
+def income_class(state: State, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+    employed = state.meanings.read(state.persons, "employment", rows) == EMPLOYED
+    return 2 * np.searchsorted(AGE_BANDS, state.persons["age"][rows], "right") + employed
+
+
+def add_own_columns(state: State, free_land: np.ndarray) -> None:
+    """Columns that the population already has are kept. All the starting values are assumed."""
+    persons, households, dwellings, zones = state.persons, state.households, state.dwellings, state.zones
+    incomes, classes = pd.Series(np.nan_to_num(persons["income"])), income_class(state)
+    tie_break = state.chance("income rank", "persons", np.arange(persons.size)) * 1e-6
+    head, partner = state.with_role(HEAD), state.with_role(PARTNER)
+    together = np.where(partner >= 0, np.minimum(persons["age"][head], persons["age"][partner]) - _AGE_AT_UNION, 0)
+    age = (
+        state.year - state.buildings["year_built"][dwellings["_up"]] if state.year else np.full(dwellings.size, np.nan)
+    )
+    wear = (
+        np.nan_to_num(age, nan=40) / _BUILDING_LIFE * 2 * state.chance("wear", "dwellings", np.arange(dwellings.size))
+    )
+    for level, name, blank, values in (
+        (persons, "income_rank", np.nan, (incomes + tie_break).groupby(classes).rank(pct=True)),
+        (households, "years_together", 0.0, np.maximum(together, 0)),
+        (households, "has_owned", False, state.meanings.read(households, "tenure") == OWNED),
+        (dwellings, "condition", 1.0, np.clip(1 - wear, 0.1, 1)),
+        (dwellings, "running_cost", 1.0, 1.0),
+        (dwellings, "condemned", False, False),
+        (zones, "price_index", 1.0, 1.0),
+        (zones, "free_land", 0.0, free_land),
+    ):
+        level.create(name, blank, level[name].copy() if name in level else values)
+    if "normal_vacancy" in state.memory:
+        return
+    a_room = [pd.Series(dwellings[name] / np.maximum(dwellings["rooms"], 1)).median() for name in ("value", "rent")]
+    months = a_room[0] / a_room[1] if min(a_room) > 0 and not np.isnan(a_room).any() else _MONTHS_OF_RENT
+    dwellings["value"][:] = np.where(np.isnan(dwellings["value"]), dwellings["rent"] * months, dwellings["value"])
+    dwellings["rent"][:] = np.where(np.isnan(dwellings["rent"]), dwellings["value"] / months, dwellings["rent"])
+    if np.isnan(dwellings["value"]).any():
+        raise InputError("some dwellings have neither a value nor a rent", "Give one under [columns.dwellings].")
+    by_class = [incomes[classes == n] for n in range(2 * len(AGE_BANDS) + 2)]
+    state.memory["incomes"] = [np.quantile(own if len(own) else incomes, QUANTILES).tolist() for own in by_class]
+    state.memory["normal_vacancy"] = max(1 - households.size / dwellings.size, _LEAST_VACANCY)
+    state.memory["median_income"] = max(float(np.median(derived(state, "households", "income"))), 1.0)

@@ -1,0 +1,124 @@
+import pandas as pd
+import pytest
+from helpers import ROOT, assert_linked, assert_same, run, write
+
+import comppop
+from comppop import InputError
+
+BASE = """
+years = 4
+columns.persons.marital_status = "if(in_couple, 'married', 'never married')"
+"""
+
+
+@pytest.fixture
+def simulate(town_folder, tmp_path):
+    """Runs the town under the base scenario with some changes, and gives the result and its events."""
+
+    def go(changes="", name="run", population=town_folder / "out", **options):
+        write(tmp_path, base_toml=BASE, s_toml=f'baseline = "base.toml"\n{changes}')
+        result = comppop.simulate(tmp_path / "s.toml", population, tmp_path / name, **options)
+        return result, pd.read_parquet(tmp_path / name / "events.parquet")
+
+    return go
+
+
+def test_a_change_of_nothing_equals_the_baseline(simulate):
+    result, _ = simulate("replicates = 2\n[[change]]\nscale = { birth = 1 }\nrates = { twin = 0.016 }")
+    assert len(result.comparison) > 100
+    assert not result.comparison[["difference", "low", "high"]].to_numpy().any()
+
+
+def test_fertility_leaves_the_first_years_deaths_alone(simulate, town):
+    runs = [simulate(changes, years=1)[1] for changes in ("", "[[change]]\nscale = { birth = 3 }")]
+    dead, born = ([set(e["person_id"][e["event"] == event]) for e in runs] for event in ("death", "birth"))
+    assert dead[0] & set(town.persons["person_id"]) == dead[1] & set(town.persons["person_id"]) != set()
+    assert born[0] < born[1]
+
+
+def test_ten_years_equal_five_and_five(simulate, tmp_path):
+    whole, events = simulate(name="whole", years=10, seed=3)
+    _, first = simulate(name="first", years=5, seed=3)
+    continued, second = simulate(name="second", population=tmp_path / "first" / "final", years=5)
+    assert_same(whole.final, continued.final)
+    pd.testing.assert_frame_equal(events, pd.concat([first, second], ignore_index=True))
+    pd.testing.assert_frame_equal(
+        whole.summary[6:].reset_index(drop=True), continued.summary[1:].reset_index(drop=True)
+    )
+
+
+def test_the_log_gives_each_persons_zone_and_the_flows(simulate, town):
+    result, events = simulate()
+    moves = events[events["event"] == "move"]
+    zones = town.persons.set_index("person_id")["zone"].to_dict() | dict(moves[["person_id", "zone"]].to_numpy())
+    final = result.final.persons.set_index("person_id")["zone"]
+    known = final[final.index.isin(zones)]
+    assert list(known) == [zones[person] for person in known.index]
+    assert result.flows.query("to_zone != '(outside)'")["persons"].sum() == len(moves)
+
+
+def test_alignment_meets_totals_or_reports_the_shortfall(simulate):
+    result, events = simulate("[align]\ndeath = { 1 = 40 }\ndivorce = 9999", years=2)
+    assert (events.query("year == 1")["event"] == "death").sum() == 40
+    assert (result.alignment["shortfall"] > 0).tolist() == [False, True, True]
+
+
+def test_building_and_demolition_in_given_zones_and_years(simulate):
+    result, events = simulate(
+        '[[change]]\nfrom = 2\nzones = "01"\nbuild.dwellings = 70\n[[change]]\nfrom = 3\nzones = "east"\ndemolish = "structure == \'low-rise\'"'
+    )
+    assert_linked(result.final)
+    extra = result.comparison.query("measure == 'dwellings'").set_index(["year", "zone"])["difference"]
+    assert extra[1, "01"] == 0
+    assert extra[2, "01"] == pytest.approx(70, abs=12)
+    assert events.query("event == 'demolished' and year == 3")["zone"].isin(["02", "04"]).sum() > 20
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ("rates.brith = 1", "Did you mean 'birth'"),
+        ('[[change]]\nfrom = 9\nrates.death = "smoker / 10"', "rates.death.*no column 'smoker'"),
+        ('[[change]]\nzones = "09"', "no zone or area '09'"),
+        ('without = ["deaths"]', "Did you mean 'death'"),
+        ("columns.persons.sex = \"'other'\"", "meaning of sex 'other'"),
+        ('rates.death = { by = "age", values = { "0-50" = 0.1 } }', "no figure for age"),
+    ],
+)
+def test_faults_are_named(simulate, changes, message):
+    with pytest.raises(InputError, match=message):
+        simulate(changes)
+
+
+def test_a_missing_attribute_is_named_before_the_run(town_folder, tmp_path):
+    text = run(
+        "simulate",
+        ROOT / "scenarios/hamilton/baseline.toml",
+        "--population",
+        town_folder / "out",
+        "--out",
+        tmp_path / "o",
+        code=2,
+    )
+    assert "no 'marital_status'" in text
+    assert not (tmp_path / "o").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "measure", "zone", "sign"),
+    [
+        ("new-housing", "dwellings", "W01", 1),
+        ("estate-demolished", "dwellings", "W01", -1),
+        ("interest-rate-rise", "mean_value", "", -1),
+        ("higher-immigration", "persons", "", 1),
+    ],
+)
+def test_the_shipped_what_ifs(demo_folder, name, measure, zone, sign):
+    city = comppop.load(demo_folder)
+    rows = comppop.simulate(ROOT / "scenarios" / "hamilton" / f"{name}.toml", city, years=2, replicates=1).comparison
+    rows = rows[
+        (rows["measure"] == measure)
+        & rows["zone"].isin(city.zones["zone"][city.zones["ward"] == zone] if zone else ["(all)"])
+    ]
+    assert rows.query("year == 1997")["difference"].abs().sum() == 0
+    assert sign * rows.query("year == 1998")["difference"].sum() > 1000
