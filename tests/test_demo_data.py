@@ -74,7 +74,7 @@ def test_generator_is_deterministic(fresh, tmp_path):
         return {path.relative_to(root): path.read_bytes() for path in root.rglob("*") if path.is_file()}
 
     first = contents(fresh)
-    assert len(first) == 15
+    assert len(first) == 16
     assert first == contents(generate(tmp_path))
     assert not any(b"\r" in content for content in first.values())
 

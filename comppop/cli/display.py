@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     import pandas as pd
 
+    from comppop.crime.study import CrimeStudy
     from comppop.mobility.simulate import Simulation
     from comppop.population import Population
     from comppop.validation.validation import Validation

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 import comppop
-from comppop.cli.display import progress_bars, show_simulation
-from comppop.cli.options import Out, Seed, Workers, app
+from comppop.cli.display import progress_bars, show_crime, show_frame, show_simulation
+from comppop.cli.options import Data, Out, Seed, Workers, app
 
 Scenario = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A TOML file.")]
 PopulationOption = Annotated[

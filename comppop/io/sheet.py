@@ -58,6 +58,14 @@ class Sheet:
         columns = {name: column.filter(kept).cast(pa.string()) for name, column in self.columns.items()}
         return replace(self, columns={n: c.dictionary_encode() for n, c in columns.items()}, lines=self.lines[kept])
 
+    def joined(self, other: "Sheet", key: str) -> "Sheet":
+        """With the columns that only the other has, row for row by a key that both share."""
+        ours, theirs = (pd.Index(np.asarray(sheet.text(key, required=True))) for sheet in (self, other))
+        if theirs.has_duplicates or len(ours.difference(theirs)):
+            raise InputError(f"it must have one row for each '{key}' of {self.path.name}", "Mend its rows.", other.path)
+        more = {name: column.take(theirs.get_indexer(ours)) for name, column in other.columns.items() if not self.find(name)}
+        return replace(self, columns=self.columns | more)
+
     def _codes(self, name: str) -> np.ndarray:
         return self.columns[self.name(name)].indices.fill_null(-1).to_numpy()
 

@@ -1,16 +1,18 @@
 """Read a census table, long or wide, into counts by area and cell."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from comppop.errors import InputError, listing
-from comppop.expressions import fold
+from comppop.errors import InputError, listing, located
+from comppop.expressions import evaluate_numbers, fold, names, parse
 from comppop.io.files import Files
 from comppop.io.sheet import Sheet
 from comppop.spec.sources import REGION, Table
 
+_COMPOUND = re.compile(r"\w\.\.\w| [-+*/] ")
 _TOTALS = ("total", "totals", "grand total", "all", "sum", "subtotal")
 
 
@@ -34,9 +36,11 @@ def is_total(label: str) -> bool:
 def read_counts(files: Files, table: Table, zone_column: str) -> Counts:
     """`zone_column` names the areas unless the table says otherwise."""
     zone = None if table.geography == REGION and not table.zone else table.zone or zone_column
-    needed = [zone, table.count, *table.cells, *table.columns]
+    needed = [zone, table.count, *(name for name in (*table.cells, *table.columns) if not _COMPOUND.search(name))]
     sheet = files.sheet(table, [name for name in needed if name])
     zone = zone and sheet.name(zone)
+    if table.join and zone:
+        sheet = sheet.joined(files.sheet(table.model_copy(update={"file": table.join, "select": None}), [zone]), zone)
     if zone:
         sheet = _without_total_rows(sheet, zone, files)
     areas = sheet.text(zone, required=True) if zone else pd.Categorical([REGION] * len(sheet))
@@ -63,8 +67,18 @@ def _without_total_rows(sheet: Sheet, zone: str, files: Files) -> Sheet:
     return sheet.rows(~totals)
 
 
+def _compound(sheet: Sheet, text: str) -> np.ndarray:
+    """`FIRST..LAST` is the sum of a run of columns. Anything else is an expression over columns."""
+    if ".." in text:
+        first, last = (list(sheet.columns).index(sheet.name(name.strip())) for name in text.split("..", 1))
+        return np.sum([sheet.numbers(name) for name in list(sheet.columns)[min(first, last) : max(first, last) + 1]], axis=0)
+    with located(sheet.path, f"column '{text}'"):
+        tree = parse(text)
+        return evaluate_numbers(tree, pd.DataFrame({n.name: sheet.numbers(n.name) for n in names(tree)}, range(len(sheet))))
+
+
 def _values(sheet: Sheet, column: str, table: Table) -> np.ndarray:
-    values = sheet.numbers(column)
+    values = _compound(sheet, column) if not sheet.find(column) and _COMPOUND.search(column) else sheet.numbers(column)
     if not table.sum and (values < 0).any():
         row = int((values < 0).argmax())
         raise sheet.fault(row, column, f"the count {values[row]:g} is negative", "Write 'x' if it is unknown.")

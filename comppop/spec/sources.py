@@ -68,6 +68,7 @@ class Table(Source):
     where: Expression | None = None
     by: Annotated[dict[str, str] | None, BeforeValidator(_variables)] = None
     count: str | None = None
+    join: str | None = None
     columns: dict[str, Annotated[list[Label], listed]] = {}
     labels: dict[str, dict[str, Expression]] = {}
     cells: dict[str, Expression] = {}

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from city import DATA, read_city
+from crime_survey import make_survey
 from geography import make_tracts
 from household_sample import make_households
 from parcels import make_parcels, make_prices
@@ -32,7 +33,7 @@ def main() -> None:
     parser.add_argument("output", nargs="?", type=Path, default=DATA / "hamilton", help="default: data/hamilton")
     output = parser.parse_args().output
 
-    map_rng, person_rng, household_rng, table_rng, parcel_rng = np.random.default_rng(SEED).spawn(5)
+    map_rng, person_rng, household_rng, table_rng, parcel_rng, crime_rng = np.random.default_rng(SEED).spawn(6)
     city = read_city()
     tracts = make_tracts(map_rng)
     persons = make_persons(city, person_rng)
@@ -49,6 +50,7 @@ def main() -> None:
         output / "zones.csv",
     )
     write_csv(make_parcels(tracts.geojson(), tables["households_structure"], parcel_rng), output / "parcels.csv.gz")
+    write_csv(make_survey(persons, households, crime_rng), output / "crime_survey.csv.gz")
     text = json.dumps(tracts.geojson(), separators=(",", ":"))
     (output / "tracts.geojson").write_text(text + "\n", encoding="utf-8", newline="\n")
 

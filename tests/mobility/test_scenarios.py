@@ -108,7 +108,7 @@ def test_a_missing_attribute_is_named_before_the_run(town_folder, tmp_path):
     ("name", "measure", "zone", "sign"),
     [
         ("new-housing", "dwellings", "W01", 1),
-        ("estate-demolished", "dwellings", "W01", -1),
+        ("estate-demolished", "dwellings", "W10", -1),
         ("interest-rate-rise", "mean_value", "", -1),
         ("higher-immigration", "persons", "", 1),
     ],
