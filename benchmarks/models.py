@@ -43,11 +43,26 @@ def crime(bench: Bench) -> None:
 
     data, out = bench.shared / "data" / "leeds", bench.scratch / "crime"
     theirs, build = bench.populationsim("corvallis", True).seconds, bench.scored_build("leeds").seconds
-    command = comppop("crime", ROOT / "scenarios/leeds/crime.toml", "--population", bench.scratch / "leeds", "--data", data, "--out", out)
+    command = comppop(
+        "crime",
+        ROOT / "scenarios/leeds/crime.toml",
+        "--population",
+        bench.scratch / "leeds",
+        "--data",
+        data,
+        "--out",
+        out,
+    )
     for what, flags, most in (("point estimates", ["--bootstrap", 0], 0.25), ("intervals", [], 1)):
         ours = build + warm(command + flags, bench.repeats).seconds
         show(f"Leeds with {what} / PopulationSim on Corvallis", ours, theirs, "s", most=most)
-    risk = pd.read_csv(out / "estimates.csv").query("geography == 'zone' and group == '(all)'").set_index("area")["prevalence"]
+    risk = (
+        pd.read_csv(out / "estimates.csv")
+        .query("geography == 'zone' and group == '(all)'")
+        .set_index("area")["prevalence"]
+    )
     recorded = pd.read_csv(data / "police/crime_2022_by_lsoa.csv", index_col=0).sum(axis=1, min_count=1)
     rate = (recorded / pd.read_csv(data / "census/qs104ew_sex.csv", index_col=0)["total"]).dropna()
-    print(f"Rank correlation with recorded crime a resident, {len(rate)} zones: {risk.corr(rate, method='spearman'):.2f}")
+    print(
+        f"Rank correlation with recorded crime a resident, {len(rate)} zones: {risk.corr(rate, method='spearman'):.2f}"
+    )

@@ -10,7 +10,9 @@ import models
 from bench import Bench
 from measure import ROOT
 
-BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (builds.populationsim, fitting.ipf, models.year, models.crime)}
+BENCHMARKS = {
+    benchmark.__name__: benchmark for benchmark in (builds.populationsim, fitting.ipf, models.year, models.crime)
+}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from comppop.agents.agents import Building, Dwelling, Household, Person
     from comppop.agents.city import City
+    from comppop.crime.study import CrimeStudy, estimate_crime, rank_predictors
     from comppop.errors import ComppopError, InputError, LinkError
     from comppop.exports.export import export
     from comppop.graphs.inspection import breaking, household_shapes, judge
@@ -32,6 +33,7 @@ __all__ = [
     "Building",
     "City",
     "ComppopError",
+    "CrimeStudy",
     "Dwelling",
     "Household",
     "IPFResult",
@@ -46,6 +48,7 @@ __all__ = [
     "add_attributes",
     "breaking",
     "build",
+    "estimate_crime",
     "estimate_rules",
     "experiment",
     "export",
@@ -54,6 +57,7 @@ __all__ = [
     "ipf",
     "judge",
     "load",
+    "rank_predictors",
     "rehouse",
     "simulate",
     "suggest_order",
@@ -66,6 +70,7 @@ _HOMES = {
     "Building": "agents.agents",
     "City": "agents.city",
     "ComppopError": "errors",
+    "CrimeStudy": "crime.study",
     "Dwelling": "agents.agents",
     "Household": "agents.agents",
     "IPFResult": "synthesis.ipf",
@@ -80,6 +85,7 @@ _HOMES = {
     "add_attributes": "pipeline.additions",
     "breaking": "graphs.inspection",
     "build": "pipeline.build",
+    "estimate_crime": "crime.study",
     "estimate_rules": "pipeline.learning",
     "experiment": "pipeline.experiment",
     "export": "exports.export",
@@ -88,6 +94,7 @@ _HOMES = {
     "ipf": "synthesis.ipf",
     "judge": "graphs.inspection",
     "load": "io.store",
+    "rank_predictors": "crime.study",
     "rehouse": "pipeline.rehousing",
     "simulate": "mobility.simulate",
     "suggest_order": "pipeline.learning",

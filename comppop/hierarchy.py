@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from comppop.census import Areas
+from comppop.errors import InputError, listing
 from comppop.expressions import Node, Scope, names
 from comppop.population import WEIGHT, Population, key, singular
 
@@ -42,6 +43,17 @@ def geographies_of(population: Population) -> dict[str, Areas]:
     zones = population.zones[["zone", *parents]].assign(region="region")
     coded = {name: pd.factorize(column, sort=name != "zone") for name, column in zones.items()}
     return {name: Areas(list(codes), of_zone) for name, (of_zone, codes) in coded.items()}
+
+
+def zones_within(geographies: dict[str, Areas], codes: list[str]) -> np.ndarray:
+    """Which zones have one of the codes, or lie in an area that has. With no codes, all."""
+    if unknown := [code for code in codes if not any(code in areas.codes for areas in geographies.values())]:
+        raise InputError(
+            f"there is no zone or area {listing(unknown)}", f"Write them like '{geographies['zone'].codes[0]}'."
+        )
+    return np.logical_or.reduce([np.isin(areas.codes, codes)[areas.of_zone] for areas in geographies.values()]) | (
+        not codes
+    )
 
 
 def scope_of(population: Population, level: str, trees: Iterable[Node]) -> Scope:

@@ -51,7 +51,7 @@ def tabulate(
     if geography or areas:
         rows, part, area = areas_of(population, level, geography, Path(areas) if areas else None)
         weight, keys = weight[rows] * part, {geography or "area": area}
-    keys |= {text: _labelled(evaluate(trees[text], scope), (bands or {}).get(text))[rows] for text in by}
+    keys |= {text: with_labels(evaluate(trees[text], scope), (bands or {}).get(text))[rows] for text in by}
     sums = {"count": weight}
     if share:
         sums["matching"] = weight * evaluate_mask(trees[share], scope)[rows]
@@ -74,7 +74,7 @@ def tabulate(
     return pd.concat([labels, table.reset_index(drop=True)], axis=1)
 
 
-def _labelled(column: Column, bands: Sequence[str] | None) -> pd.Categorical:
+def with_labels(column: Column, bands: Sequence[str] | None) -> pd.Categorical:
     """Nobody falls out of a table: missing values, and values in no band, have labels of their own."""
     if bands:
         codes = match_labels(column, bands)

@@ -17,7 +17,7 @@ def assert_scores(name, folder):
     assert done.returncode == 0, done.stdout + done.stderr
 
 
-@pytest.mark.parametrize("name", ["corvallis", "vancouver", "delaware", "delaware-known"])
+@pytest.mark.parametrize("name", ["corvallis", "vancouver", "delaware", "delaware-known", "leeds"])
 def test_every_target_is_met(case, name):
     assert_scores(name, case(name))
 

@@ -144,3 +144,17 @@ def show_simulation(result: "Simulation", out: Path) -> None:
     short = result.alignment["shortfall"].sum() if len(result.alignment) else 0
     show_notes([CAVEAT, *[f"Aligned events fell short by {short:,}. See alignment.csv."] * bool(short)])
     print(f"Wrote {out}")
+
+
+def show_crime(study: "CrimeStudy", out: Path) -> None:
+    whole, zones = (f"geography == '{name}' and group == '(all)'" for name in ("region", "zone"))
+    shown = ["crime", "units", "prevalence", "prevalence_low", "prevalence_high", "victims", "incidence"]
+    show_frame(study.estimates.query(whole).filter(shown), "The whole region")
+    if len(study.comparison):
+        show_frame(
+            study.comparison.query(whole).drop(columns=["geography", "area", "group", "label"]), "Beside the baseline"
+        )
+    show_frame(study.calibration, "Held-out calibration, by tenth of predicted risk")
+    few = study.estimates.query(f"{zones} and few_respondents")["area"].nunique()
+    show_notes([*study.notes, *[f"{few:,} zones rest on few respondents. See estimates.csv."] * bool(few)])
+    print(f"Wrote {out}")

@@ -31,3 +31,28 @@ def simulate(
             scenario, population, out, years=years, seed=seed, replicates=replicates, workers=workers, progress=progress
         )
     show_simulation(result, out)
+
+
+@app.command()
+def crime(
+    scenario: Scenario,
+    population: Annotated[Path, typer.Option(metavar="DIR")],
+    out: Out,
+    data: Data = None,
+    seed: Seed = None,
+    bootstrap: Annotated[
+        int | None, typer.Option(min=0, metavar="N", help="Resamples of the survey; 0 for no intervals.")
+    ] = None,
+) -> None:
+    """Estimate crime victimisation for small areas, and compare a what-if with its baseline."""
+    with progress_bars() as progress:
+        study = comppop.estimate_crime(
+            scenario, population, out, data=data, seed=seed, bootstrap=bootstrap, progress=progress
+        )
+    show_crime(study, out)
+
+
+@app.command()
+def rank_predictors(scenario: Scenario, data: Data = None) -> None:
+    """Rank a crime survey's predictors of victimisation, to help choose constraints."""
+    show_frame(comppop.rank_predictors(scenario, data=data))

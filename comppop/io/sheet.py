@@ -63,7 +63,9 @@ class Sheet:
         ours, theirs = (pd.Index(np.asarray(sheet.text(key, required=True))) for sheet in (self, other))
         if theirs.has_duplicates or len(ours.difference(theirs)):
             raise InputError(f"it must have one row for each '{key}' of {self.path.name}", "Mend its rows.", other.path)
-        more = {name: column.take(theirs.get_indexer(ours)) for name, column in other.columns.items() if not self.find(name)}
+        more = {
+            name: column.take(theirs.get_indexer(ours)) for name, column in other.columns.items() if not self.find(name)
+        }
         return replace(self, columns=self.columns | more)
 
     def _codes(self, name: str) -> np.ndarray:

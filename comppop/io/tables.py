@@ -71,10 +71,14 @@ def _compound(sheet: Sheet, text: str) -> np.ndarray:
     """`FIRST..LAST` is the sum of a run of columns. Anything else is an expression over columns."""
     if ".." in text:
         first, last = (list(sheet.columns).index(sheet.name(name.strip())) for name in text.split("..", 1))
-        return np.sum([sheet.numbers(name) for name in list(sheet.columns)[min(first, last) : max(first, last) + 1]], axis=0)
+        return np.sum(
+            [sheet.numbers(name) for name in list(sheet.columns)[min(first, last) : max(first, last) + 1]], axis=0
+        )
     with located(sheet.path, f"column '{text}'"):
         tree = parse(text)
-        return evaluate_numbers(tree, pd.DataFrame({n.name: sheet.numbers(n.name) for n in names(tree)}, range(len(sheet))))
+        return evaluate_numbers(
+            tree, pd.DataFrame({n.name: sheet.numbers(n.name) for n in names(tree)}, range(len(sheet)))
+        )
 
 
 def _values(sheet: Sheet, column: str, table: Table) -> np.ndarray:
@@ -142,5 +146,5 @@ def combine_codes(columns: list[np.ndarray], size: int) -> np.ndarray:
     """Number the distinct combinations of codes, in order of first appearance."""
     combined = np.zeros(size, np.int64)
     for codes in columns:
-        combined = pd.factorize(combined * (int(codes.max()) + 2) + codes + 1)[0]
+        combined = pd.factorize(combined * (int(codes.max(initial=0)) + 2) + codes + 1)[0]
     return combined

@@ -7,8 +7,9 @@ import pandas as pd
 
 from comppop.agents.scope import LiveScope
 from comppop.agents.state import State
-from comppop.errors import InputError, listing, located
+from comppop.errors import InputError, located
 from comppop.expressions import Name, Scope, evaluate_numbers, parse
+from comppop.hierarchy import zones_within
 from comppop.io.files import Files
 from comppop.io.labels import match_labels
 from comppop.spec.scenario import Change, RateTable, Scenario
@@ -66,17 +67,9 @@ class Rates:
         self.scenario, self.state, self.file, self.files = scenario, state, file, Files(Path())
         parts: list[Scenario | Change] = [scenario, *scenario.change]
         self._rates = [{name: _Rate(rate, self.files) for name, rate in part.rates.items()} for part in parts]
-        self.zones = [self._zones(change) for change in scenario.change]
+        with located(file, "change.zones"):
+            self.zones = [zones_within(state.geographies, change.zones) for change in scenario.change]
         self.alignment: list[tuple[int, str, int, int]] = []
-
-    def _zones(self, change: Change) -> np.ndarray:
-        """Which zones a change is for. A code may be that of a zone or of a coarser area."""
-        geographies = self.state.geographies.values()
-        if unknown := [code for code in change.zones if not any(code in areas.codes for areas in geographies)]:
-            mend = f"Write them like '{self.state.geographies['zone'].codes[0]}'."
-            raise InputError(f"there is no zone or area {listing(unknown)}", mend, self.file, "change.zones")
-        inside = [np.isin(areas.codes, change.zones)[areas.of_zone] for areas in geographies]
-        return np.logical_or.reduce(inside) | (not change.zones)
 
     def first_year(self, change: Change) -> int:
         return self.state.base_year + 1 if change.start is None else change.start

@@ -16,8 +16,7 @@ from comppop.io.folders import check_replaceable, whole_folder
 from comppop.io.spreadsheets import csv_into, write_manifest
 from comppop.io.store import TableWriter, load, opened, to_arrow, write_population
 from comppop.mobility.model import MobilityModel
-from comppop.pipeline.build import Progress
-from comppop.pipeline.workers import available_cores, in_order
+from comppop.pipeline.workers import Progress, available_cores, in_order
 from comppop.population import Population
 from comppop.spec.scenario import load_scenario
 

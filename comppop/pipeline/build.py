@@ -2,7 +2,6 @@
 
 import platform
 import sys
-from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
@@ -20,7 +19,7 @@ from comppop.pipeline.housing import summary_of
 from comppop.pipeline.output import Output
 from comppop.pipeline.plan import Plan, make_plan
 from comppop.pipeline.targets import make_targets, problem_of
-from comppop.pipeline.workers import available_cores, in_order
+from comppop.pipeline.workers import Progress, available_cores, in_order
 from comppop.population import Population
 from comppop.streams import stream
 from comppop.synthesis.block import must_borrow
@@ -29,8 +28,6 @@ from comppop.synthesis.problem import Problem
 from comppop.synthesis.reconcile import Targets
 from comppop.synthesis.reconstruction import restratify
 from comppop.synthesis.reweighting import reweight
-
-Progress = Callable[[str, int, int], None]
 
 # An area has about this many units of its largest level. Rules' shares are tuned over an area, so changing the number
 # changes results.

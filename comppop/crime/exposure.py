@@ -1,0 +1,93 @@
+"""Who is exposed to a crime, and what each of them takes their risk from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from comppop.census import Microdata
+from comppop.crime.regression import RiskModel
+from comppop.crime.survey import outcomes
+from comppop.errors import InputError, listing
+from comppop.expressions import Scope, evaluate, evaluate_mask, evaluate_numbers, parse
+from comppop.hierarchy import parent_of, rows_in, scope_of, weights_of, zone_rows
+from comppop.population import Population
+from comppop.spec.crime import Crime
+from comppop.tabulation import with_labels
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """For each exposed unit: its row in `level`, its zone, its weight, its source, and a factor on its risk.
+
+    A source is a respondent or, with a `model`, a row of `patterns`.
+    """
+
+    level: str
+    rows: np.ndarray
+    zone: np.ndarray
+    weight: np.ndarray
+    source: np.ndarray
+    factor: np.ndarray
+    groups: dict[str, pd.Categorical]
+    model: RiskModel | None
+    patterns: np.ndarray
+    counts: bool
+
+    def risks(self, which: slice) -> dict[str, np.ndarray]:
+        """Sources by resamples. A respondent's outcome is the same in each."""
+        if self.model:
+            return self.model.risks(self.patterns, which)
+        return {"prevalence": (self.patterns > 0) * 1.0} | ({"incidence": self.patterns} if self.counts else {})
+
+    def expected(self) -> np.ndarray:
+        """The victims that each unit is expected to add."""
+        return self.weight * self.factor * self.risks(slice(1))["prevalence"][self.source, 0]
+
+
+def exposure(population: Population, crime: Crime, survey: Microdata, model: RiskModel | None) -> Exposure:
+    level = crime.unit if crime.unit in population.levels else "persons"
+    if level != crime.unit and not crime.adults:
+        mend = "Give 'adults', the number in each person's household, so that the crime counts once a household."
+        raise InputError("this population has no households", mend)
+    terms = [term.population or term.survey for term in model.design.terms.values()] if model else []
+    scope = scope_of(population, level, map(parse, [crime.where, crime.adults or "1", *crime.groups, *terms]))
+    rows = np.flatnonzero(evaluate_mask(parse(crime.where), scope))
+    weight = weights_of(scope.frame)[rows]
+    if level != crime.unit:
+        adults = evaluate_numbers(parse(str(crime.adults)), scope)[rows]
+        if not (adults >= 1).all():
+            raise InputError("'adults' is missing or below 1 for some persons", "Mend it.")
+        weight = weight / adults
+    if not len(rows):
+        raise InputError(f"no {level} are exposed", "Widen 'where'.")
+    if model:
+        source, patterns = model.design.patterns(scope, False, rows)
+    else:
+        source, patterns = _respondents(population, level, rows, survey), outcomes(survey, crime)[0][:, None]
+    groups = {text: with_labels(evaluate(parse(text), scope)[rows], None) for text in crime.groups}
+    zone = zone_rows(population, level)[rows]
+    return Exposure(level, rows, zone, weight, source, np.ones(len(rows)), groups, model, patterns, bool(crime.count))
+
+
+def _respondents(population: Population, level: str, rows: np.ndarray, survey: Microdata) -> np.ndarray:
+    """A household that was linked from persons answers through its head, or else its first member."""
+    own = population[level]
+    if level == "households" and parent_of(population, "persons") and "persons" in population.manifest["spec"]:
+        persons, first = population.persons, np.full(len(own), -1)
+        later = (
+            ~evaluate_mask(parse("relation == 'head'"), Scope(persons))
+            if "relation" in persons
+            else np.zeros(len(persons))
+        )
+        order = np.argsort(later, kind="stable")[::-1]
+        first[rows_in(population, "persons", "households")[order]] = order
+        own = persons.take(first)
+    if "sample_id" not in own:
+        raise InputError(f"these {level} were not drawn from a survey", "Set route = 'model'.")
+    codes, ids = pd.factorize(own["sample_id"].take(rows), use_na_sentinel=False)
+    found = pd.Index(survey.records["sample_id"].astype(str)).get_indexer(ids)
+    if (found < 0).any():
+        mend = "Give the survey the 'id' and the 'filter' that the build had, or set route = 'model'."
+        raise InputError(f"it has no usable record {listing(ids[found < 0])}", mend, survey.file)
+    return found[codes]

@@ -1,0 +1,226 @@
+"""Run a crime scenario from start to finish."""
+
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc, xlogy
+
+from comppop.census import Microdata
+from comppop.crime import estimates
+from comppop.crime.exposure import exposure
+from comppop.crime.regression import Regression, RiskModel
+from comppop.crime.survey import Design, labelled, outcomes
+from comppop.errors import InputError, located
+from comppop.expressions import evaluate, parse
+from comppop.hierarchy import geographies_of
+from comppop.io.files import Files
+from comppop.io.folders import whole_folder
+from comppop.io.samples import read_sample
+from comppop.io.spreadsheets import csv_into, write_manifest
+from comppop.io.store import TableWriter, load, opened, to_arrow
+from comppop.population import Population
+from comppop.spec.crime import CrimeScenario, load_crime
+from comppop.streams import stream
+
+if TYPE_CHECKING:
+    from comppop.mobility.simulate import Simulation
+    from comppop.pipeline.workers import Progress
+
+CAVEAT = (
+    "These are effects of composition under the stated assumptions, not causal estimates. The intervals cover the "
+    "survey's sampling error and the synthesis, but not what a place adds beyond who lives there."
+)
+_TABLES = ("estimates", "comparison", "coefficients", "calibration")
+
+
+@dataclass(frozen=True, repr=False)
+class CrimeStudy:
+    """The result of `comppop.estimate_crime`. docs/crime.md describes each table; those that do not apply are empty."""
+
+    estimates: pd.DataFrame
+    comparison: pd.DataFrame
+    coefficients: pd.DataFrame
+    calibration: pd.DataFrame
+    notes: list[str]
+    simulation: "Simulation | None" = None
+
+    def __repr__(self) -> str:
+        return f"<CrimeStudy of {', '.join(self.estimates['crime'].unique())}>"
+
+
+def estimate_crime(
+    scenario: str | Path,
+    population: Population | str | Path,
+    out: str | Path | None = None,
+    *,
+    data: str | Path | None = None,
+    seed: int | None = None,
+    bootstrap: int | None = None,
+    progress: "Progress | None" = None,
+) -> CrimeStudy:
+    """Estimate victimisation by area and group, and compare any what-ifs with the baseline.
+
+    `seed` and `bootstrap`, the number of resamples of the survey, replace the scenario's. 0 gives no intervals.
+    """
+    path, population, data = Path(scenario), opened(population), Path(data) if data else None
+    plan, survey, files = _open(path, data)
+    plan = plan.model_copy(
+        update={name: value for name, value in (("seed", seed), ("bootstrap", bootstrap)) if value is not None}
+    )
+    with ExitStack() as stack:
+        folder = None if out is None else stack.enter_context(whole_folder(Path(out)))
+        with located(path):
+            _check_respondents(plan, population, files)
+        study, models, treatments = _study(plan, path, data, survey, population, progress or (lambda *_: None))
+        study = replace(study, notes=[CAVEAT, *files.notes])
+        about = {"name": plan.name or path.stem, "description": plan.description, "notes": study.notes}
+        about["scenario"] = plan.model_dump(mode="json", by_alias=True, exclude_defaults=True)  # type: ignore[assignment]
+        if settings := plan.over_time:
+            from comppop.crime.over_time import Victimisation
+            from comppop.mobility.simulate import run
+
+            maker = Victimisation(
+                plan, models, treatments, path.parent / settings.mobility if settings.mobility else None, plan.seed
+            )
+            baseline, seeds = (
+                replace(maker, treatments={}) if plan.change else None,
+                range(plan.seed, plan.seed + settings.replicates),
+            )
+            study = replace(
+                study,
+                simulation=run(
+                    maker,
+                    baseline,
+                    population,
+                    folder and folder / "over_time",
+                    settings.years,
+                    seeds,
+                    None,
+                    progress,
+                    about,
+                ),
+            )
+        if folder:
+            _write(study, population, folder, about | {"seed": plan.seed, "inputs": files.hashes})
+    if out is not None and study.simulation:
+        study = replace(study, simulation=replace(study.simulation, final=load(Path(out) / "over_time" / "final")))
+    return study
+
+
+def _open(path: Path, data: Path | None) -> tuple[CrimeScenario, Microdata, Files]:
+    plan, home = load_crime(path)
+    files = Files(data or home)
+    return plan, read_sample(files, plan.survey), files
+
+
+def _check_respondents(plan: CrimeScenario, population: Population, files: Files) -> None:
+    """Ids that happen to match those of another sample would give nonsense without any error."""
+    same = files.hashes[plan.survey.file] in population.manifest["inputs"].values()
+    if plan.route == "respondent" and not same and not plan.survey_is_sample:
+        mend = "Set route = 'model', or survey_is_sample = true if it has the same records under the same ids."
+        raise InputError(f"the population was not built from {plan.survey.file}", mend)
+
+
+def _study(
+    plan: CrimeScenario, path: Path, data: Path | None, survey: Microdata, population: Population, report: "Progress"
+) -> tuple[CrimeStudy, dict[str, RiskModel], dict[str, Any]]:
+    size, changed, geographies = len(survey.weights), population, geographies_of(population)
+    resamples = np.vstack(
+        [np.ones(size), stream(plan.seed, "bootstrap").multinomial(size, np.full(size, 1 / size), plan.bootstrap)]
+    ).T
+    if plan.change:
+        from comppop.crime import what_ifs
+    for number, change in sorted(enumerate(plan.change, 1), key=lambda pair: not pair[1].rebuild):
+        with located(path, f"change[{number}]"):
+            changed = what_ifs.rebuilt(population, change, path.parent, data) if change.rebuild else changed
+            changed = what_ifs.with_attributes(changed, change, plan.seed, number) if change.set else changed
+    tables: dict[str, dict[str, pd.DataFrame]] = {name: {} for name in _TABLES}
+    models, treatments = {}, {}
+    for done, (name, crime) in enumerate(plan.crimes.items()):
+        report("Estimating", done, len(plan.crimes))
+        with located(path, f"crimes.{name}"):
+            if plan.route == "model":
+                terms = {term: plan.terms[term] for term in (plan.terms if crime.terms is None else crime.terms)}
+                regression = Regression(survey, crime, Design.of(terms, survey))
+                model = models[name] = regression.model(resamples)
+                spread = pd.DataFrame(model.coefficients[:, 1:]).std(axis=1)
+                tables["coefficients"][name] = pd.DataFrame(
+                    {"term": model.design.names, "estimate": model.coefficients[:, 0], "standard_error": spread}
+                )
+                tables["calibration"][name] = regression.calibration(plan.seed)
+            before = exposure(population, crime, survey, models.get(name))
+            after = before if changed is population else exposure(changed, crime, survey, models.get(name))
+            same_units = not any(change.rebuild for change in plan.change) and np.array_equal(before.rows, after.rows)
+            after = replace(after, groups=before.groups) if same_units else after
+            scaling = [
+                (c, n)
+                for n, c in enumerate(plan.change, 1)
+                if c.factor is not None and name in (c.crimes or plan.crimes)
+            ]
+            treatments[name] = [what_ifs.Treatment.of(change, number, population, before) for change, number in scaling]
+            for treatment in treatments[name]:
+                after = treatment.applied(changed, after, plan.seed)
+        result = estimates.estimate(after, geographies, resamples)
+        tables["estimates"][name] = estimates.table(result, plan.few_respondents)
+        if plan.change:
+            tables["comparison"][name] = estimates.compare(
+                result, estimates.estimate(before, geographies, resamples), same_units
+            )
+    report("Estimating", len(plan.crimes), len(plan.crimes))
+    joined = {
+        name: pd.concat(parts, names=["crime", None]).reset_index(0).reset_index(drop=True) if parts else pd.DataFrame()
+        for name, parts in tables.items()
+    }
+    return CrimeStudy(**joined, notes=[]), models, treatments
+
+
+def _write(study: CrimeStudy, population: Population, folder: Path, about: dict[str, Any]) -> None:
+    for name in _TABLES:
+        if len(table := getattr(study, name)):
+            csv_into(table.round(7), folder / f"{name}.csv")
+    writer = TableWriter(folder, population.manifest["crs"])
+    writer.append("zones", to_arrow(population.zones))
+    writer.close()
+    source = {"population": population.manifest["spec"]["name"], "versions": population.manifest["versions"]}
+    write_manifest(folder, {"kind": "crime", **about, **source, "crs": population.manifest["crs"]})
+
+
+def rank_predictors(scenario: str | Path, *, data: str | Path | None = None) -> pd.DataFrame:
+    """Rank a scenario's terms by how much of the survey's victimisation each explains alone: a guide to constraints.
+
+    `explained` is the share of the weighted deviance, less Akaike's penalty. `p` allows for the weights by Kish's size.
+    """
+    plan, survey, _ = _open(Path(scenario), Path(data) if data else None)
+    rows = []
+    for name, crime in plan.crimes.items():
+        counts, weights = outcomes(survey, crime)
+        weights = weights * weights.sum() / (weights**2).sum()
+        for term, declared in plan.terms.items():
+            with located(survey.file, f"terms.{term}"):
+                column = evaluate(parse(declared.survey), survey.records)
+            codes = labelled(
+                pd.qcut(column, 5, labels=False, duplicates="drop") if declared.numeric else column, declared.bands
+            ).codes
+            none, own = (
+                _deviance(np.bincount(c, weights * (counts > 0)), np.bincount(c, weights)) for c in (0 * codes, codes)
+            )
+            rows.append(
+                (
+                    name,
+                    term,
+                    codes.max() + 1,
+                    (none - own - 2 * codes.max()) / none,
+                    chdtrc(max(codes.max(), 1), none - own),
+                )
+            )
+    ranked = pd.DataFrame(rows, columns=["crime", "term", "categories", "explained", "p"])
+    return ranked.sort_values(["crime", "explained"], ascending=[True, False], ignore_index=True)
+
+
+def _deviance(victims: np.ndarray, totals: np.ndarray) -> float:
+    others = np.maximum(totals - victims, 0)
+    return float(-2 * (xlogy(victims, victims / totals) + xlogy(others, others / totals)).sum())

@@ -1,0 +1,95 @@
+"""The survey's outcomes, and the terms that it shares with a population."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from comppop.census import Microdata
+from comppop.errors import InputError, listing, located
+from comppop.expressions import Column, Scope, evaluate, evaluate_numbers, fold, parse
+from comppop.expressions.columns import numbers
+from comppop.io.labels import match_labels
+from comppop.io.tables import combine_codes
+from comppop.spec.crime import Crime, Term
+
+_MOST_LABELS = 200
+
+
+def outcomes(survey: Microdata, crime: Crime) -> tuple[np.ndarray, np.ndarray]:
+    """Each respondent's count (or 1 for a victim), and their weight for this crime."""
+    values = evaluate_numbers(parse(str(crime.count or crime.victim)), survey.records)
+    weights = evaluate_numbers(parse(crime.weight), survey.records) if crime.weight else survey.weights
+    for what, bad in (("outcome", ~(values >= 0) | ((values > 1) & (not crime.count))), ("weight", ~(weights > 0))):
+        if bad.any():
+            problem = (
+                f"the {what} is missing or out of range for the records {listing(survey.records['sample_id'][bad])}"
+            )
+            raise InputError(problem, 'Recode it, as in victim = "answer == 1", or filter them out.', survey.file)
+    return values, weights / weights.mean()
+
+
+def labelled(column: Column, bands: list[str]) -> pd.Categorical:
+    """Text that is equal where the survey's and the population's values are. A missing value is a label too."""
+    text = pd.Categorical.from_codes(match_labels(column, bands), bands) if bands else pd.Categorical(column)
+    labels = [fold(label) if isinstance(label, str) else f"{label:.12g}" for label in text.categories]
+    codes, distinct = pd.factorize(np.array([*labels, "(missing)"], object))
+    return pd.Categorical.from_codes(codes[text.codes], distinct).remove_unused_categories()
+
+
+@dataclass(frozen=True)
+class Design:
+    """Turns terms into the rows of a design matrix, one for each distinct pattern. `labels` are the survey's."""
+
+    terms: dict[str, Term]
+    labels: dict[str, list[str]]
+
+    @classmethod
+    def of(cls, terms: dict[str, Term], survey: Microdata) -> "Design":
+        labels = {}
+        for name, term in terms.items():
+            with located(survey.file, f"terms.{name}"):
+                if not term.numeric:
+                    labels[name] = list(labelled(evaluate(parse(term.survey), survey.records), term.bands).categories)
+                if len(labels.get(name, ())) > _MOST_LABELS:
+                    raise InputError(f"it has over {_MOST_LABELS} values", "Give it 'bands', or set numeric = true.")
+        return cls(terms, labels)
+
+    @property
+    def names(self) -> list[str]:
+        parts = (
+            [f"{name}: {label}" for label in self.labels[name][1:]] if name in self.labels else [name]
+            for name in self.terms
+        )
+        return ["(intercept)", *(name for part in parts for name in part)]
+
+    def patterns(
+        self, scope: Scope, in_survey: bool, kept: np.ndarray | slice = slice(None)
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each unit's pattern, and each pattern's row."""
+        columns = {}
+        for name, term in self.terms.items():
+            with located("", f"terms.{name}"):
+                column = evaluate(parse(term.survey if in_survey else term.population or term.survey), scope)[kept]
+                columns[name] = self._values(name, column)
+        pattern = combine_codes(
+            [pd.factorize(values)[0] for values in columns.values()], len(np.arange(len(scope))[kept])
+        )
+        first = np.unique(pattern, return_index=True)[1]
+        parts = [
+            np.eye(len(self.labels[name]))[values[first], 1:] if name in self.labels else values[first]
+            for name, values in columns.items()
+        ]
+        return pattern, np.column_stack([np.ones(len(first)), *parts])
+
+    def _values(self, name: str, column: Column) -> np.ndarray:
+        if name not in self.labels:
+            if np.isnan(values := numbers(column, f"'{name}'")).any():
+                raise InputError(f"it is missing for {np.isnan(values).sum():,} units", "Fill it in with coalesce().")
+            return values
+        text = labelled(column, self.terms[name].bands)
+        codes = pd.Index(self.labels[name]).get_indexer(text.categories)
+        if (codes < 0).any():
+            mend = f"The survey has {listing(self.labels[name])}. Recode one, or narrow the crime's 'where'."
+            raise InputError(f"no respondent has the population's {listing(text.categories[codes < 0])}", mend)
+        return codes[text.codes]

@@ -1,0 +1,74 @@
+import pandas as pd
+import pytest
+from helpers import ROOT, SHARED, needs_shared, run, write
+
+import comppop
+
+HAMILTON, LEEDS = ROOT / "scenarios" / "hamilton", ROOT / "scenarios" / "leeds"
+
+
+def test_displacement_moves_victims_to_the_neighbours(demo_folder):
+    result = comppop.estimate_crime(HAMILTON / "crime-security.toml", demo_folder, bootstrap=5)
+    whole = result.estimates.query("geography == 'region' and group == '(all)'").set_index("crime")["units"]
+    assert whole["burglary"] == 177_005
+    change = result.comparison.query("geography == 'zone' and group == '(all)' and measure == 'victims'").set_index(
+        "crime"
+    )["difference"]
+    assert not change["violence"].any()
+    burglary = change["burglary"]
+    assert (burglary < 0).sum() == 12
+    assert 0.15 < burglary[burglary > 0].sum() / -burglary[burglary < 0].sum() <= 0.2501
+
+
+def test_over_time_has_repeat_victims_who_move(demo_folder, tmp_path):
+    text = (HAMILTON / "crime-over-time.toml").read_text().replace('"crime.toml"', repr(str(HAMILTON / "crime.toml")))
+    text = (
+        text.replace('mobility = "baseline.toml"', "replicates = 1")
+        .replace("years = 5", "years = 2")
+        .replace("0.05", "1.0")
+    )
+    result = comppop.estimate_crime(write(tmp_path, c_toml=text) / "c.toml", demo_folder, tmp_path / "out", bootstrap=0)
+    first, last = (row for _, row in result.simulation.summary[1:].iterrows())
+    expected = result.estimates.query("geography == 'region' and group == '(all)'").set_index("crime")["victims"]
+    assert first["burglary_victims"] == pytest.approx(expected["burglary"], rel=0.1)
+    assert (
+        last["vehicle_crime_repeat_victims"]
+        > 1.5 * last["vehicle_crime_victims"] * first["vehicle_crime_victims"] / last["households"]
+    )
+    assert last["moved_share"] > 0.2
+    assert (
+        result.simulation.comparison.query("zone == '(all)' and measure == 'burglary_victims'")["difference"].max()
+        < -300
+    )
+    assert "victim of violence" in set(pd.read_parquet(tmp_path / "out/over_time/events.parquet")["event"])
+
+
+@needs_shared
+def test_leeds_fits_the_reconciled_tables(case):
+    assert comppop.validate(case("leeds"), against="adjusted").sae_classes["perfect"][0] >= 0.95 * 482
+
+
+@needs_shared
+@pytest.mark.parametrize("name", ["crime", "older", "into-work", "security"])
+def test_the_leeds_scenarios_run(case, tmp_path, name):
+    text = run(
+        "crime",
+        LEEDS / f"{name}.toml",
+        "--population",
+        case("leeds"),
+        "--data",
+        SHARED / "data/leeds",
+        "--out",
+        tmp_path,
+        "--bootstrap",
+        10,
+    )
+    assert "not causal estimates" in text
+    assert (
+        pd.read_csv(tmp_path / "estimates.csv")
+        .query("geography == 'zone' and group == '(all)'")["prevalence"]
+        .between(0.1, 0.3)
+        .sum()
+        == 482
+    )
+    assert (tmp_path / "comparison.csv").exists() == (name != "crime")
