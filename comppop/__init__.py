@@ -20,10 +20,16 @@ if TYPE_CHECKING:
     from comppop.mobility.simulate import Simulation, simulate
     from comppop.pipeline.additions import add_attributes
     from comppop.pipeline.build import build
+    from comppop.pipeline.checking import check
     from comppop.pipeline.experiment import experiment
     from comppop.pipeline.learning import estimate_rules, suggest_order
     from comppop.pipeline.rehousing import rehouse
     from comppop.population import Population
+    from comppop.reports.report import plot, report
+    from comppop.starters.folders import Starter, copy_shipped
+    from comppop.starters.guessing import init
+    from comppop.starters.populationsim import import_populationsim
+    from comppop.starters.simcrime import import_simcrime
     from comppop.synthesis.ipf import IPFResult, Margin, ipf
     from comppop.tabulation import tabulate
     from comppop.validation.validation import Validation, validate
@@ -44,21 +50,29 @@ __all__ = [
     "Person",
     "Population",
     "Simulation",
+    "Starter",
     "Validation",
     "add_attributes",
     "breaking",
     "build",
+    "check",
+    "copy_shipped",
     "estimate_crime",
     "estimate_rules",
     "experiment",
     "export",
     "graph",
     "household_shapes",
+    "import_populationsim",
+    "import_simcrime",
+    "init",
     "ipf",
     "judge",
     "load",
+    "plot",
     "rank_predictors",
     "rehouse",
+    "report",
     "simulate",
     "suggest_order",
     "tabulate",
@@ -81,21 +95,29 @@ _HOMES = {
     "Person": "agents.agents",
     "Population": "population",
     "Simulation": "mobility.simulate",
+    "Starter": "starters.folders",
     "Validation": "validation.validation",
     "add_attributes": "pipeline.additions",
     "breaking": "graphs.inspection",
     "build": "pipeline.build",
+    "check": "pipeline.checking",
+    "copy_shipped": "starters.folders",
     "estimate_crime": "crime.study",
     "estimate_rules": "pipeline.learning",
     "experiment": "pipeline.experiment",
     "export": "exports.export",
     "graph": "graphs.network",
     "household_shapes": "graphs.inspection",
+    "import_populationsim": "starters.populationsim",
+    "import_simcrime": "starters.simcrime",
+    "init": "starters.guessing",
     "ipf": "synthesis.ipf",
     "judge": "graphs.inspection",
     "load": "io.store",
+    "plot": "reports.report",
     "rank_predictors": "crime.study",
     "rehouse": "pipeline.rehousing",
+    "report": "reports.report",
     "simulate": "mobility.simulate",
     "suggest_order": "pipeline.learning",
     "tabulate": "tabulation",

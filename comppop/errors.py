@@ -4,6 +4,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 
+# The most faults of one kind that are listed for one column.
+SHOWN = 10
+
 
 class ComppopError(Exception):
     """The root of every error that comppop raises on purpose."""
@@ -67,13 +70,14 @@ def located(file: object, place: str = "") -> Iterator[None]:
     """Give a file and a place to any input error raised inside that names no file."""
     try:
         yield
-    except InputErrors:
-        raise
     except InputError as error:
-        if error.file:
+        faults = error.errors if isinstance(error, InputErrors) else [error]
+        if all(fault.file for fault in faults):
             raise
-        both = ", ".join(part for part in (place, error.place) if part)
-        raise type(error)(error.problem, error.mend, file, both) from None
+        placed = [
+            f if f.file else type(f)(f.problem, f.mend, file, ", ".join(filter(None, (place, f.place)))) for f in faults
+        ]
+        raise (placed[0] if len(placed) == 1 else InputErrors(placed)) from None
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

@@ -2,6 +2,7 @@
 
 from collections import ChainMap
 from collections.abc import Mapping, Sequence
+from html import escape
 from importlib import import_module
 from typing import Any
 
@@ -112,6 +113,15 @@ class Population:
         levels = {name: len(tables[name]) if name in tables else count for name, count in self.levels.items()}
         levels |= {name: len(tables[name]) for name in CORE_LEVELS if name in tables}
         return Population(ChainMap(tables, self._tables), self.manifest | {"levels": levels} | manifest)  # type: ignore[arg-type]
+
+    def _repr_html_(self) -> str:
+        spec = self.manifest["spec"]
+        levels = pd.DataFrame([(name, f"{count:,}") for name, count in self.levels.items()], columns=["level", "units"])
+        tables = [
+            frame.to_html(index=False, border=0) for frame in (levels, pd.DataFrame(self.manifest["fit"])) if len(frame)
+        ]
+        texts = [f"<p>{escape(text)}</p>" for text in (spec["description"], *self.manifest["notes"])]
+        return "".join([f"<h4>{escape(spec['name'] or 'Population')}</h4>", texts[0], *tables, *texts[1:]])
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{count:,} {level}" for level, count in self.levels.items())

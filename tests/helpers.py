@@ -122,3 +122,8 @@ def town_files(zones=4, households=150):
         "homes_csv": counts(homes, "tenure", "structure"),
         "wards_csv": pd.DataFrame({"zone": codes, "ward": ["west", "east"] * (zones // 2)}),
     }
+
+
+def assert_scores(name, folder):
+    done = subprocess.run([sys.executable, SHARED / "bin" / "score", name, folder], capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr

@@ -1,20 +1,13 @@
 """The real cases, judged by a scorer that does not use comppop."""
 
 import shutil
-import subprocess
-import sys
 
 import pytest
-from helpers import ROOT, SHARED, assert_linked, needs_shared
+from helpers import ROOT, SHARED, assert_linked, assert_scores, needs_shared
 
 import comppop
 
 pytestmark = needs_shared
-
-
-def assert_scores(name, folder):
-    done = subprocess.run([sys.executable, SHARED / "bin" / "score", name, folder], capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
 
 
 @pytest.mark.parametrize("name", ["corvallis", "vancouver", "delaware", "delaware-known", "leeds"])

@@ -2,7 +2,7 @@
 
 import sys
 
-from comppop.cli import building, evidence, models, views  # noqa: F401 (they add their commands)
+from comppop.cli import building, evidence, models, starting, views  # noqa: F401 (they add their commands)
 from comppop.cli.options import app
 from comppop.errors import InputError
 

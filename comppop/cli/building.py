@@ -40,8 +40,19 @@ def build(
 
 @app.command()
 def demo(out: Out = Path("comppop-demo")) -> None:
-    """Build Hamilton, Ontario, in 1996: real city totals, with generated tracts and samples."""
-    build(shipped("scenarios") / "hamilton" / "build.toml", out)
+    """Build Hamilton, Ontario, in 1996, simulate three years, try a crime what-if, and write a report."""
+    from comppop.io.folders import DEMO_RUNS
+
+    scenarios = shipped("scenarios") / "hamilton"
+    build(scenarios / "build.toml", out)
+    population = comppop.load(out)
+    with progress_bars() as progress:
+        comppop.simulate(scenarios / "baseline.toml", population, out / DEMO_RUNS[0], years=3, progress=progress)
+        comppop.estimate_crime(scenarios / "crime-security.toml", population, out / DEMO_RUNS[1], progress=progress)
+        progress("Reporting", 0, 1)
+        path = comppop.report(out)
+        progress("Reporting", 1, 1)
+    print(f"Simulated three years, and a crime what-if on a generated survey.\nThe report is {path}")
 
 
 @app.command()

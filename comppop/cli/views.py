@@ -82,10 +82,19 @@ def graph(
 @app.command()
 def export(
     folder: Folder,
-    format: Annotated[str, typer.Option(metavar="urm|csv|gpkg")],
+    format: Annotated[str, typer.Option(metavar="urm|csv|gpkg|populationsim")],
     out: Annotated[Path, typer.Option(metavar="PATH", help="A folder, or a .gpkg file.")],
     mapping: Annotated[Path | None, typer.Option(metavar="FILE", help="For urm: an edited urm.toml.")] = None,
 ) -> None:
     """Write a population for another model, a spreadsheet or GIS software."""
     show_notes(comppop.export(folder, format, out, mapping=mapping))
     print(f"Wrote {out}")
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A population, a simulation or a crime study.")],
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: report.html in DIR.")] = None,
+) -> None:
+    """Write a report as one HTML file that works offline."""
+    print(f"Wrote {comppop.report(folder, out)}")

@@ -2,12 +2,15 @@
 
 from pathlib import Path
 
+import pandas as pd
+
 from comppop.errors import InputError, suggest
+from comppop.hierarchy import geographies_of, zone_rows
 from comppop.io.spreadsheets import write_tables
 from comppop.io.store import opened
 from comppop.population import Population
 
-FORMATS = ("csv", "gpkg", "urm")
+FORMATS = ("csv", "gpkg", "urm", "populationsim")
 
 
 def export(
@@ -34,6 +37,8 @@ def export(
         from comppop.exports.urm import urm_tables
 
         tables, notes = urm_tables(population, Path(mapping) if mapping else None)
+    elif format == "populationsim":
+        tables = _as_populationsim(population)
     else:
         tables = {name: population[name] for name in population.levels} | {"zones": population.zones}
         tables = {name: frame.drop(columns="geometry", errors="ignore") for name, frame in tables.items()}
@@ -42,3 +47,21 @@ def export(
         tables, out, {"export": format, "name": spec["name"], "description": spec["description"], "notes": notes}
     )
     return notes
+
+
+def _as_populationsim(population: Population) -> dict[str, pd.DataFrame]:
+    """Each row has its geographies from the coarsest down, and `household_id`. `hh_id` is the seed household."""
+    geographies = sorted(geographies_of(population).items(), key=lambda pair: (pair[0] == "zone", len(pair[1].codes)))
+    titles, tables = {"zone": population.manifest["spec"]["geography"]["zone"]}, {}
+    for level in ("households", "persons")[: 1 + ("persons" in population.levels)]:
+        frame, zone = population[level], zone_rows(population, level)
+        areas = {
+            titles.get(name, name): pd.Categorical.from_codes(a.of_zone[zone], a.codes)
+            for name, a in geographies
+            if name != "region"
+        }
+        ids = {"household_id": frame["household_id"]}
+        own = frame.rename(columns={"sample_id": "hh_id"} if level == "households" else {})
+        own = own.drop(columns=["zone", "person_id", "sample_id", "person_count", *areas, *ids], errors="ignore")
+        tables[f"synthetic_{level}"] = pd.DataFrame(ids | areas if level == "households" else areas | ids).join(own)
+    return tables

@@ -19,6 +19,9 @@ class Band(NamedTuple):
 
 
 _NUMBER = re.compile(r"(-?)(\d{1,3}(?:[, ]\d{3})+(?!\d)(?:\.\d+)?|\d+(?:\.\d+)?)(k\b)?")
+# What a spreadsheet makes of a label such as 5-9 or 10-14.
+_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
+DATE = re.compile(rf"\d+[-/]\d+[-/]\d+|\d[-. ]+{_MONTH}\b|\b{_MONTH}[-. ]+\d", re.IGNORECASE)
 _PHRASES = (
     (r"\b(?:up to|at most|no more than)\b|<=|≤", " atmost "),
     (r"\bat least\b|>=|≥", " atleast "),
@@ -35,6 +38,8 @@ _NUMBER_WORDS = ("zero", "one", "two", "three", "four", "five", "six", "seven", 
 @lru_cache(maxsize=4096)
 def parse_band(label: str) -> Band | None:
     """The range of numbers that a label stands for, or None if it stands for none."""
+    if DATE.search(label):
+        return None
     text = re.sub("[\u2010-\u2015\u2212]", "-", " ".join(label.casefold().split()))
     text = re.sub(r"[$£€¥]", "", text)
     text = re.sub(r"\b(" + "|".join(_NUMBER_WORDS) + r")\b", lambda m: str(_NUMBER_WORDS.index(m[1])), text)

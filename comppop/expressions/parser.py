@@ -5,9 +5,7 @@ from typing import NamedTuple
 
 from comppop.errors import InputError, suggest
 from comppop.expressions.tree import COMPARISONS, FUNCTIONS, Call, Name, Node, Number, Text
-
-MAX_LENGTH = 20_000
-MAX_DEPTH = 120
+from comppop.limits import EXPRESSION_DEPTH, EXPRESSION_LENGTH
 
 _TOKEN = re.compile(
     r"""(?P<number>(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)
@@ -47,14 +45,16 @@ class _Token(NamedTuple):
 
 def parse(source: str) -> Node:
     """Parse an expression, or raise an `InputError` that points into it."""
-    if len(source) > MAX_LENGTH:
-        raise InputError(f"the expression is over {MAX_LENGTH:,} characters long", "Split it into derived columns.")
+    if len(source) > EXPRESSION_LENGTH:
+        raise InputError(
+            f"the expression is over {EXPRESSION_LENGTH:,} characters long", "Split it into derived columns."
+        )
     parser = _Parser(source)
     tree = parser.expression(0, 0)
     if parser.next.kind != "end":
         raise parser.fault("an operator", "Put `backticks` round a column name that has spaces.")
     level = [tree]
-    for _ in range(MAX_DEPTH):
+    for _ in range(EXPRESSION_DEPTH):
         level = list({id(a): a for node in level if isinstance(node, Call) for a in node.arguments}.values())
     if level:
         raise _too_deep()
@@ -63,7 +63,7 @@ def parse(source: str) -> Node:
 
 def _too_deep() -> InputError:
     return InputError(
-        f"the expression is nested over {MAX_DEPTH} deep", "Use 'in [...]' for long lists, or derived columns."
+        f"the expression is nested over {EXPRESSION_DEPTH} deep", "Use 'in [...]' for long lists, or derived columns."
     )
 
 
@@ -115,7 +115,7 @@ class _Parser:
         return _BINDING.get(self.next.text, 0) if self.next.kind == "sign" else 0
 
     def expression(self, floor: int, depth: int) -> Node:
-        if depth > MAX_DEPTH:
+        if depth > EXPRESSION_DEPTH:
             raise _too_deep()
         left = self.operand(depth + 1)
         while (binding := self.binding()) > floor:

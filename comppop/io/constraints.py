@@ -7,8 +7,9 @@ import pandas as pd
 from scipy import sparse
 
 from comppop.census import Areas, Constraint, Microdata
-from comppop.errors import InputError, listing, located, nearest, suggest
+from comppop.errors import SHOWN, Faults, InputError, listing, located, nearest, raise_all, suggest
 from comppop.expressions import Name, Scope, evaluate_mask, evaluate_numbers, find_name, fold, parse, parse_band
+from comppop.expressions.bands import DATE
 from comppop.io.labels import match_labels
 from comppop.io.samples import scopes
 from comppop.io.tables import Counts, is_total
@@ -19,7 +20,8 @@ UNLISTED = "(not listed)"
 
 def make_constraint(read: Counts, table: Table, sample: Microdata, areas: Areas, notes: list[str]) -> Constraint:
     scope = scopes(sample.records, sample.members, sample.household)[bool(table.of)]
-    with located(read.sheet.path, f"table '{table.name}'"):
+    faults, place = Faults(), (read.sheet.path, f"table '{table.name}'")
+    with faults, located(*place):
         counted = evaluate_mask(parse(table.where or "true"), scope)
         if table.cells:
             rows, cells = _by_predicates(table, scope, counted)
@@ -29,7 +31,9 @@ def make_constraint(read: Counts, table: Table, sample: Microdata, areas: Areas,
         if not np.isfinite(values).all():
             problem = f"'{table.sum}' is missing for {(~np.isfinite(values)).sum():,} records"
             raise InputError(problem, f'Say what they add, as in sum = "coalesce({table.sum}, 0)".')
+    with faults, located(*place):
         counts = by_area(read, table, areas, notes)
+    faults.raise_any()
     cell_of = np.full(len(scope), -1)
     cell_of[rows] = cells
     records = sample.household[rows] if table.of else rows
@@ -74,12 +78,15 @@ def _by_labels(
             raise InputError(f"'labels' names '{name}', which is not in the table", suggest(name, read.labels))
     defined = {spelt[fold(name)]: predicates for name, predicates in table.labels.items()}
     variables = {name: _variable(name, table, scope) for name in read.labels}
+    faults = Faults()
     for name, variable in variables.items():
-        read = _without_totals(read, name, scope, variable, defined.get(name, {}), notes)
-        wanted = list(dict.fromkeys(read.labels[name]))
-        codes = _match(scope, variable, wanted, defined.get(name, {}))[rows]
-        _check_match(table, scope, variable, wanted, codes, rows, notes)
-        found[name] = np.array([*wanted, UNLISTED], object)[codes]
+        with faults, located(read.sheet.path, f"column '{name}'" if read.long else "header"):
+            read = _without_totals(read, name, scope, variable, defined.get(name, {}), notes)
+            wanted = list(dict.fromkeys(read.labels[name]))
+            codes = _match(scope, variable, wanted, defined.get(name, {}))[rows]
+            _check_match(table, scope, variable, wanted, codes, rows, notes)
+            found[name] = np.array([*wanted, UNLISTED], object)[codes]
+    faults.raise_any()
     if not found:
         return read, rows, np.zeros(len(rows), np.int64)
     listed = pd.MultiIndex.from_frame(read.labels.astype(object))
@@ -135,14 +142,20 @@ def _check_match(
     column = scope.column(Name(variable))
     left = pd.unique(column[rows[codes < 0]])
     values = ["(missing)" if pd.isna(value) else value if isinstance(value, str) else f"{value:g}" for value in left]
-    for label in np.array(labels)[np.bincount(codes + 1, minlength=len(labels) + 1)[1:] == 0].tolist():
-        mend = "Correct it, recode the sample, or define the label under 'labels'."
-        if not isinstance(column, pd.Categorical) and parse_band(label) is None and fold(label) != "na":
-            raise InputError(f"the label '{label}' is not a number or a band, and '{variable}' holds numbers", mend)
+    unmatched = np.array(labels)[np.bincount(codes + 1, minlength=len(labels) + 1)[1:] == 0].tolist()
+    mend, errors = "Correct it, recode the sample, or define the label under 'labels'.", []
+    for label in unmatched:
         near = None if parse_band(label) else nearest(label, values, 0.7)
-        if near or (codes < 0).all():
+        if not isinstance(column, pd.Categorical) and parse_band(label) is None and fold(label) != "na":
+            hint = "A spreadsheet may have made a date of it. " * bool(DATE.search(label))
+            problem = f"the label '{label}' is not a number or a band, and '{variable}' holds numbers"
+            errors.append(InputError(problem, f"{hint}{mend} For an SPSS or Stata file, try value_labels = true."))
+        elif near or (codes < 0).all():
             hint = f"Did you mean '{near}'?" if near else f"The sample has {listing(values)}."
-            raise InputError(f"the label '{label}' matches no value of '{variable}' in the sample", f"{hint} {mend}")
+            errors.append(
+                InputError(f"the label '{label}' matches no value of '{variable}' in the sample", f"{hint} {mend}")
+            )
+    raise_all(errors[:SHOWN])
     if values:
         notes.append(
             f"Table '{table.name}' has no label for {variable} {listing(values)}, so it counts none of those "

@@ -2,18 +2,19 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from comppop.errors import InputError, located
+from comppop.errors import Faults, InputError, located
 from comppop.expressions import evaluate_mask, names, parse
 from comppop.io import delimited
 from comppop.io.sheet import Sheet, make_sheet, typed_sheet
 from comppop.io.text import decode, read_bytes
+from comppop.io.workbooks import is_survey, is_workbook, read_survey, read_workbook
 from comppop.spec.sources import Source
 
 
@@ -22,6 +23,13 @@ class Files:
     root: Path
     notes: list[str] = field(default_factory=list)
     hashes: dict[str, str] = field(default_factory=dict)
+    faults: Faults | None = None
+
+    def complain(self, error: InputError) -> None:
+        """Raise a fault or, if faults are being collected, keep it so that reading can go on and find the rest."""
+        if self.faults is None:
+            raise error
+        self.faults.errors.append(error)
 
     def path(self, name: str) -> Path:
         return self.root / Path(name.replace("\\", "/"))
@@ -53,6 +61,10 @@ class Files:
                 return typed_sheet(path, table, len(table))
             except (pa.ArrowException, OSError) as error:
                 raise InputError(f"cannot read this Parquet file ({error})", "Save it again.", path) from None
+        if is_workbook(content):
+            return read_workbook(content, path, source, needed, self.notes)
+        if is_survey(content, path):
+            return read_survey(content, path, source)
         text = decode(content, path, source.encoding, self.notes)
         header, cells, lines, separator = delimited.split(text, path, needed)
-        return replace(make_sheet(path, header, cells, lines, self.notes), decimal=source.decimal, separator=separator)
+        return make_sheet(path, header, cells, lines, self.notes, decimal=source.decimal, separator=separator)

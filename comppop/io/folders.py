@@ -12,6 +12,8 @@ from comppop.errors import InputError, listing
 
 FORMAT = "comppop"
 MANIFEST = "manifest.json"
+REPORT, DEMO_RUNS = "report.html", ("demo-simulation", "demo-crime")
+# What a folder of ours may gain after it is written, and still be ours.
 _LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
 
 
@@ -35,10 +37,12 @@ def check_replaceable(out: Path) -> None:
     if Path.cwd().is_relative_to(out):
         raise InputError("the output cannot replace the current folder", "Choose a new folder for --out.", out)
     manifest = read_manifest(out)
-    ours = [*_LITTER, *((MANIFEST, *manifest["files"]) if manifest else ())]
+    ours = [*_LITTER, *((MANIFEST, REPORT, *DEMO_RUNS, *manifest["files"]) if manifest else ())]
     if foreign := sorted(path.name for path in out.iterdir() if path.name not in ours):
-        problem = f"this folder holds files that are not part of a population ({listing(foreign, 4)})"
+        problem = f"this folder holds files that comppop did not write ({listing(foreign, 4)})"
         raise InputError(problem, "Nothing was changed. Move them, or choose another --out.", out)
+    for inner in filter(Path.is_dir, out.iterdir()):
+        check_replaceable(inner)
 
 
 @contextmanager

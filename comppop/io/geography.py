@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from comppop.census import Areas
-from comppop.errors import InputError, listing
+from comppop.errors import SHOWN, InputError, listing
 from comppop.io.files import Files
 from comppop.spec.build import Geography
 from comppop.spec.sources import REGION, ZONE
@@ -30,19 +30,19 @@ def read_geographies(files: Files, geography: Geography, zones: list[str]) -> di
         codes = sheet.text(column, required=True)
         if absent := sorted(set(zones) - set(codes.categories)):
             mend = f"Add them. Codes must match to the letter, and these are written like '{codes[0]}'."
-            raise InputError(f"the zones {listing(absent)} are in the tables but not here", mend, sheet.path)
+            files.complain(InputError(f"the zones {listing(absent)} are in the tables but not here", mend, sheet.path))
         if spare := sorted(set(codes.categories) - set(zones)):
             files.notes.append(f"{sheet.path.name}: the zones {listing(spare)} are in no table, and are not built.")
         sheet = sheet.rows(np.asarray(codes.isin(zones)))
         zone = pd.Index(zones).get_indexer(sheet.text(column))
-        first = np.unique(zone, return_index=True)[1]
+        present, first = np.unique(zone, return_index=True)
         for name, parent_column in lookup.parents.items():
-            parents = np.asarray(sheet.text(parent_column, required=True))
-            if (clash := parents != parents[first][zone]).any():
-                row = int(clash.argmax())
-                problem = f"zone '{zones[zone[row]]}' is in both '{parents[first][zone[row]]}' and '{parents[row]}'"
-                raise sheet.fault(row, parent_column, problem, f"Give each zone one {name}.")
-            of_zone, names = pd.factorize(parents[first], sort=True)
+            parents, own = np.asarray(sheet.text(parent_column, required=True)), np.full(len(zones), "", object)
+            own[present] = parents[first]
+            for row in np.flatnonzero(parents != own[zone])[:SHOWN]:
+                problem = f"zone '{zones[zone[row]]}' is in both '{own[zone[row]]}' and '{parents[row]}'"
+                files.complain(sheet.fault(row, parent_column, problem, f"Give each zone one {name}."))
+            of_zone, names = pd.factorize(own, sort=True)
             geographies[name] = Areas(list(names), of_zone)
     return geographies | {REGION: Areas([REGION], np.zeros(len(zones), np.int64))}
 

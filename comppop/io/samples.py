@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from comppop.census import Microdata
-from comppop.errors import InputError, listing, located
+from comppop.errors import SHOWN, InputError, listing, located
 from comppop.expressions import Name, Scope, evaluate, evaluate_mask, names, parse
 from comppop.io.files import Files
 from comppop.io.labels import match_labels
@@ -25,11 +25,13 @@ def scopes(records: pd.DataFrame, members: pd.DataFrame, household: np.ndarray) 
 
 def read_sample(files: Files, sample: Sample, members: Members | None = None) -> Microdata:
     sheet = files.sheet(sample, [name for name in (sample.id, sample.weight) if name])
-    ids = _ids(sheet, sample)
+    ids = _ids(sheet, sample, files)
     records, people, household = _typed(sheet, sample), pd.DataFrame(), np.zeros(0, np.int64)
     if members:
         member_sheet = files.sheet(members, [name for name in (members.household, members.id) if name])
-        people, household = _typed(member_sheet, members), _households(member_sheet, members, ids, sheet)
+        household = _households(member_sheet, members, ids, sheet, files)
+        member_sheet, household = member_sheet.rows(household >= 0), household[household >= 0]
+        people = _typed(member_sheet, members)
     outer, inner = scopes(records, people, household)
     waiting = _add_columns(inner, members, files, wait_for=[*sample.recode, *sample.derive]) if members else {}
     _add_columns(outer, sample, files)
@@ -41,29 +43,26 @@ def read_sample(files: Files, sample: Sample, members: Members | None = None) ->
         return Microdata(str(sheet.path), tidy(records), weights[kept])
     alone = kept & (np.bincount(household, minlength=len(kept)) == 0)
     if alone.any():
-        raise InputError(
-            f"{alone.sum():,} households have no member in {member_sheet.path.name}: {listing(ids[alone])}",
-            'Add their members, or leave them out with filter = "count(members) > 0".',
-            sheet.path,
-            f"line {sheet.lines[alone.argmax()]}",
-        )
+        problem = f"{alone.sum():,} households have no member in {member_sheet.path.name}: {listing(ids[alone])}"
+        mend = 'Add their members, or leave them out with filter = "count(members) > 0".'
+        files.complain(InputError(problem, mend, sheet.path, f"{sheet.unit} {sheet.lines[alone.argmax()]}"))
     order = np.flatnonzero(kept[household])
     order = order[np.argsort(household[order], kind="stable")]
-    people = _with_ids(people, _ids(member_sheet, members)).take(order).reset_index(drop=True)
+    people = _with_ids(people, _ids(member_sheet, members, files)).take(order).reset_index(drop=True)
     position = np.cumsum(kept) - 1
     return Microdata(str(sheet.path), tidy(records), weights[kept], tidy(people), position[household[order]])
 
 
-def _ids(sheet: Sheet, source: Records) -> pd.Categorical:
+def _ids(sheet: Sheet, source: Records, files: Files) -> pd.Categorical:
     """The id column as text, or else the number of each record, from 1."""
     if source.id is None:
         return pd.Categorical.from_codes(np.arange(len(sheet)), pd.RangeIndex(1, len(sheet) + 1).astype(str))
     ids = sheet.text(source.id, required=True)
-    if len(ids.categories) < len(ids):
-        row = int(pd.Series(ids.codes).duplicated().argmax())
-        first = sheet.lines[(ids.codes == ids.codes[row]).argmax()]
-        mend = "Give each record its own id, or remove 'id' to number them."
-        raise sheet.fault(row, source.id, f"the id '{ids[row]}' is also on line {first}", mend)
+    for row in np.flatnonzero(pd.Series(ids.codes).duplicated())[:SHOWN]:
+        problem = f"the id '{ids[row]}' is also on {sheet.unit} {sheet.lines[(ids.codes == ids.codes[row]).argmax()]}"
+        files.complain(
+            sheet.fault(row, source.id, problem, "Give each record its own id, or remove 'id' to number them.")
+        )
     return ids
 
 
@@ -88,18 +87,13 @@ def tidy(frame: pd.DataFrame) -> pd.DataFrame:
     return frame
 
 
-def _households(sheet: Sheet, members: Members, ids: pd.Categorical, households: Sheet) -> np.ndarray:
-    homes = sheet.text(members.household, required=True)
-    position = ids.categories.take(ids.codes).get_indexer(homes.categories)[homes.codes]
-    if (position < 0).any():
-        row = int(position.argmin())
-        raise sheet.fault(
-            row,
-            members.household,
-            f"{(position < 0).sum():,} members belong to a household, such as '{homes[row]}', "
-            f"that is not in {households.path.name}",
-            "Add the households or remove the members, and check that the sample's 'id' names the same code.",
-        )
+def _households(sheet: Sheet, members: Members, ids: pd.Categorical, households: Sheet, files: Files) -> np.ndarray:
+    homes, first = sheet.text(members.household, required=True), np.unique(ids.codes, return_index=True)[1]
+    position = np.append(first, -1)[ids.categories.get_indexer(homes.categories)][homes.codes]
+    if (lost := position < 0).any():
+        problem = f"{lost.sum():,} members have no household in {households.path.name}: {listing(homes[lost].unique())}"
+        mend = "Add the households or remove the members, and check that the sample's 'id' names the same code."
+        files.complain(sheet.fault(int(lost.argmax()), members.household, problem, mend))
     return position
 
 
@@ -153,9 +147,11 @@ def _usable(scope: Scope, sample: Sample, sheet: Sheet, files: Files) -> tuple[n
             weights = np.asarray(evaluate(parse(f"`{sample.weight}` + 0"), scope))
     elif sample.weight:
         weights = sheet.numbers(sample.weight)
-    if (bad := passed & ~((weights >= 0) & np.isfinite(weights))).any():
+    bad = passed & ~((weights >= 0) & np.isfinite(weights))
+    for row in np.flatnonzero(bad)[:SHOWN]:
         mend = "Give it a weight of 0 or more, or filter it out."
-        raise sheet.fault(int(bad.argmax()), str(sample.weight), "this weight is missing or negative", mend)
+        files.complain(sheet.fault(row, str(sample.weight), "this weight is missing or negative", mend))
+    weights = np.where(bad, 1.0, weights)
     kept = passed & (weights > 0)
     if (passed & ~kept).any():
         files.notes.append(f"{sheet.path.name}: {(passed & ~kept).sum():,} records have weight 0 and are never drawn.")

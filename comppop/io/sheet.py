@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -172,7 +173,7 @@ def _as_text(column: pa.Array) -> pa.Array:
 
 
 def make_sheet(
-    path: Path, header: Sequence[str], cells: Sequence[pa.Array], lines: np.ndarray, notes: list[str]
+    path: Path, header: Sequence[str], cells: Sequence[pa.Array], lines: np.ndarray, notes: list[str], **form: Any
 ) -> Sheet:
     """Trim the cells, and leave out blank rows, blank unnamed columns and footnotes."""
     columns = _columns(path, header, cells)
@@ -187,4 +188,4 @@ def make_sheet(
             kept[start:] = False
     if not kept.any():
         raise InputError("there are no rows under the header", "Add the data.", path)
-    return Sheet(path, columns, lines).rows(kept)
+    return Sheet(path, columns, lines, **form).rows(kept)

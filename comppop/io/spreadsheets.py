@@ -8,6 +8,7 @@ import pandas as pd
 
 from comppop.io.folders import FORMAT, MANIFEST, whole_file, whole_folder
 
+_TEXT_COLUMNS = ("zone", "area", "geography", "crime", "group", "label", "term")
 _FORMULA = r"^(?=[\s]*[=+\-@]|[\t\r])(?![-+]?\d+(?:\.\d+)?$)"
 
 
@@ -45,3 +46,13 @@ def write_tables(tables: dict[str, pd.DataFrame], out: Path, manifest: dict[str,
             if len(frame.columns):
                 csv_into(frame, folder / f"{name}.csv")
         write_manifest(folder, manifest)
+
+
+def read_own_csv(path: Path) -> pd.DataFrame:
+    """A table that `csv_into` wrote, with its text as it was. An absent file gives an empty frame."""
+    if not path.is_file():
+        return pd.DataFrame()
+    frame = pd.read_csv(path, dtype=dict.fromkeys(_TEXT_COLUMNS, object), keep_default_na=False, na_values=[""])
+    return frame.assign(
+        **{n: frame[n].str.replace(f"^'{_FORMULA[1:]}", "", regex=True) for n in _TEXT_COLUMNS if n in frame}
+    )

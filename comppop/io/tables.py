@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from comppop.errors import InputError, listing, located
+from comppop.errors import SHOWN, InputError, listing, located
 from comppop.expressions import evaluate_numbers, fold, names, parse
 from comppop.io.files import Files
 from comppop.io.sheet import Sheet
-from comppop.spec.sources import REGION, Table
+from comppop.limits import TABLE_CELLS, UNITS_IN_A_ZONE
+from comppop.spec.sources import REGION, ZONE, Table
 
 _COMPOUND = re.compile(r"\w\.\.\w| [-+*/] ")
 _TOTALS = ("total", "totals", "grand total", "all", "sum", "subtotal")
@@ -44,8 +45,12 @@ def read_counts(files: Files, table: Table, zone_column: str) -> Counts:
     if zone:
         sheet = _without_total_rows(sheet, zone, files)
     areas = sheet.text(zone, required=True) if zone else pd.Categorical([REGION] * len(sheet))
+    for row in np.flatnonzero(areas.categories.str.fullmatch(r"\d[.,]\d+E\+\d\d")[areas.codes])[:1]:
+        raise sheet.fault(
+            row, str(zone), f"a spreadsheet has shortened a code to '{areas[row]}'", "Save the column as text."
+        )
     count = None if table.cells or table.columns else sheet.name(table.count) if table.count else sheet.find("count")
-    read = _long(sheet, table, areas, zone, count) if count else _wide(sheet, table, areas, zone)
+    read = _long(sheet, table, areas, zone, count, files) if count else _wide(sheet, table, areas, zone, files)
     if table.fraction < 1:
         files.notes.append(f"{sheet.path.name}: the counts are a {table.fraction:.0%} sample, and were inflated.")
         read = replace(read, counts=read.counts / table.fraction)
@@ -81,12 +86,15 @@ def _compound(sheet: Sheet, text: str) -> np.ndarray:
         )
 
 
-def _values(sheet: Sheet, column: str, table: Table) -> np.ndarray:
+def _values(sheet: Sheet, column: str, table: Table, files: Files) -> np.ndarray:
     values = _compound(sheet, column) if not sheet.find(column) and _COMPOUND.search(column) else sheet.numbers(column)
-    if not table.sum and (values < 0).any():
-        row = int((values < 0).argmax())
-        raise sheet.fault(row, column, f"the count {values[row]:g} is negative", "Write 'x' if it is unknown.")
-    return values
+    most = UNITS_IN_A_ZONE if table.geography == ZONE else np.inf
+    bad = ((values < 0) | (values > most)) & (not table.sum)
+    for row in np.flatnonzero(bad)[:SHOWN]:
+        fault = "negative" if values[row] < 0 else f"over the limit of {most:,} for a zone"
+        problem = f"the count {values[row]:g} is {fault}"
+        files.complain(sheet.fault(row, column, problem, "Correct it, or write 'x' if it is unknown."))
+    return np.where(bad, np.nan, values)
 
 
 def _refuse_repeats(sheet: Sheet, keys: np.ndarray, column: str, what: str, mend: str) -> None:
@@ -96,7 +104,7 @@ def _refuse_repeats(sheet: Sheet, keys: np.ndarray, column: str, what: str, mend
         raise sheet.fault(row, column, f"this row repeats the {what} of line {sheet.lines[keys == keys[row]][0]}", mend)
 
 
-def _wide(sheet: Sheet, table: Table, areas: pd.Categorical, zone: str | None) -> Counts:
+def _wide(sheet: Sheet, table: Table, areas: pd.Categorical, zone: str | None, files: Files) -> Counts:
     """One row an area, one column a cell."""
     cells = list(table.cells or table.columns) or [name for name in sheet.columns if name != zone]
     if not table.cells and not table.columns and len(table.by or ()) != 1:
@@ -111,11 +119,11 @@ def _wide(sheet: Sheet, table: Table, areas: pd.Categorical, zone: str | None) -
     labels = pd.DataFrame()
     if not table.cells:
         labels = pd.DataFrame([table.columns.get(cell, [cell]) for cell in cells], columns=list(table.by or ()))
-    counts = np.column_stack([_values(sheet, cell, table) for cell in cells])
+    counts = np.column_stack([_values(sheet, cell, table, files) for cell in cells])
     return Counts(sheet, list(areas), cells, labels, counts, long=False)
 
 
-def _long(sheet: Sheet, table: Table, areas: pd.Categorical, zone: str | None, count: str) -> Counts:
+def _long(sheet: Sheet, table: Table, areas: pd.Categorical, zone: str | None, count: str, files: Files) -> Counts:
     """One row a cell of an area. A missing row is a zero. Columns left out of `by` are added up over."""
     others = [name for name in sheet.columns if name not in (zone, count)]
     variables = others if table.by is None else list(table.by)
@@ -125,12 +133,16 @@ def _long(sheet: Sheet, table: Table, areas: pd.Categorical, zone: str | None, c
     rows = combine_codes([areas.codes, cell, *(text.codes for text in spare)], len(sheet))
     _refuse_repeats(sheet, rows, count, "area and labels", "Remove one, or add them together.")
     first = np.unique(cell, return_index=True)[1]
+    if len(areas.categories) * len(first) > TABLE_CELLS:
+        raise InputError(
+            f"it has over the limit of {TABLE_CELLS:,} cells", "Name only its variables in 'by'.", sheet.path
+        )
     position = areas.codes.astype(np.int64) * len(first) + cell
     for text in spare if pd.Series(position).duplicated().any() else ():
         if totals := [label for label in text.categories if is_total(label)]:
             problem = f"a column left out of 'by' has the label '{totals[0]}', so adding up would count units twice"
             raise InputError(problem, "Remove those rows, or add the column to 'by'.", sheet.path)
-    counts = np.bincount(position, _values(sheet, count, table), len(areas.categories) * len(first))
+    counts = np.bincount(position, _values(sheet, count, table, files), len(areas.categories) * len(first))
     labels = pd.DataFrame({name: list(text[first]) for name, text in texts.items()}, index=range(len(first)))
     cells = [" | ".join(row) or count for row in labels.to_numpy().tolist()]
     return Counts(sheet, list(areas.categories), cells, labels, counts.reshape(-1, len(first)), long=True)

@@ -2,11 +2,15 @@
 
 import codecs
 import gzip
+import io
 import zlib
+from itertools import islice
 from pathlib import Path
 
 from comppop.errors import InputError, nearest
+from comppop.limits import FILE_BYTES
 
+_CHUNK = 2**22
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -22,11 +26,16 @@ def missing_file(path: Path) -> InputError:
     return InputError("there is no such file", mend, path)
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most: int = FILE_BYTES) -> bytes:
     """A file's content, unpacked if it is gzip."""
     try:
-        content = path.read_bytes()
-        return gzip.decompress(content) if content[:2] == b"\x1f\x8b" else content
+        content = path.read_bytes() if path.stat().st_size <= most else None
+        if content and content[:2] == b"\x1f\x8b":
+            with gzip.open(io.BytesIO(content)) as packed:
+                content = b"".join(islice(iter(lambda: packed.read(_CHUNK), b""), most // _CHUNK + 1))
+        if content is None or len(content) > most:
+            raise InputError(f"it is over the limit of {most:,} bytes", "Remove what is not needed, or split it.", path)
+        return content
     except FileNotFoundError:
         raise missing_file(path) from None
     except (gzip.BadGzipFile, EOFError, zlib.error):

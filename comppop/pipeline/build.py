@@ -3,26 +3,24 @@
 import platform
 import sys
 from contextlib import ExitStack, closing
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from comppop.errors import InputError, located
+from comppop.errors import InputError
 from comppop.io.folders import check_replaceable, whole_folder
 from comppop.io.store import TableWriter, load, to_arrow
 from comppop.pipeline import evidence
-from comppop.pipeline.area import Area, assemble, check_boundaries, rehearse
+from comppop.pipeline.area import Area, assemble
 from comppop.pipeline.housing import summary_of
 from comppop.pipeline.output import Output
 from comppop.pipeline.plan import Plan, make_plan
-from comppop.pipeline.targets import make_targets, problem_of
+from comppop.pipeline.preparation import prepare
 from comppop.pipeline.workers import Progress, available_cores, in_order
 from comppop.population import Population
 from comppop.streams import stream
-from comppop.synthesis.block import must_borrow
 from comppop.synthesis.optimise import Selection, flatten, optimise
 from comppop.synthesis.problem import Problem
 from comppop.synthesis.reconcile import Targets
@@ -79,19 +77,15 @@ def run_plan(plan: Plan, out: str | Path | None, workers: int | None, progress: 
 
 
 def _run(plan: Plan, workers: int, writer: TableWriter, report: Progress) -> dict[str, Any]:
-    compiled, targets, seed = rehearse(plan), make_targets(plan), plan.spec.seed
-    totals = {name: level.strata.totals.sum(axis=1) for name, level in targets.items()}
-    check_boundaries(plan, totals.get("buildings", totals.get("households", np.zeros(1))) > 0)
-    if plan.stock:
-        with located(plan.path):
-            plan = replace(plan, stock=plan.stock.for_households(totals.get("households", 0 * plan.zones.of_zone)))
-    problems = {
-        name: problem_of(plan, name, level) for name, level in targets.items() if plan.levels[name].zone is None
-    }
-    borrowing = {}
-    for name, problem in problems.items():
-        with located(plan.path, f"{name}.sample"):
-            borrowing[name] = must_borrow(problem)
+    ready, seed = prepare(plan), plan.spec.seed
+    plan, compiled, targets, totals, problems, borrowing = (
+        ready.plan,
+        ready.rules,
+        ready.targets,
+        ready.totals,
+        ready.problems,
+        ready.borrowing,
+    )
     selections = {name: _synthesise(problems[name], borrowing[name], seed, workers, report) for name in problems}
     selections = {name: selections.get(name) or _reconstructed(plan, name, targets[name]) for name in plan.levels}
     for name, chosen in selections.items():

@@ -94,13 +94,21 @@ def plan_around(path: Path, data: Path | None, seed: int | None, zones: list[str
     spec, files = _open(path, data, seed)
     if spec.stock is None:
         raise InputError("there is no stock to build", "Add [stock].", path)
-    return _completed(
-        path, spec, files, read_geographies(files, spec.geography, zones), {"households": households}, Faults()
-    )
+    geographies, faults = read_geographies(files, spec.geography, zones), Faults()
+    plan = _completed(path, spec, files, geographies, {"households": households}, faults)
+    faults.raise_any()
+    return plan
 
 
-def make_plan(path: Path, data: Path | None, seed: int | None = None) -> Plan:
-    (spec, files), faults = _open(path, data, seed), Faults()
+def make_plan(path: Path, data: Path | None, seed: int | None = None, faults: Faults | None = None) -> Plan:
+    """Reading goes on past a fault where it can. Given `faults`, they are left there, and the plan may be partial."""
+    if faults is None:
+        with (faults := Faults()):
+            plan = make_plan(path, data, seed, faults)
+        faults.raise_any()
+        return plan
+    spec, files = _open(path, data, seed)
+    files.faults = faults
     counts: dict[str, list[tuple[Table, Counts]]] = {name: [] for name in spec.levels}
     steps: dict[str, list[Sources]] = {name: [] for name in spec.levels}
     samples: dict[str, Microdata] = {}
@@ -116,14 +124,17 @@ def make_plan(path: Path, data: Path | None, seed: int | None = None) -> Plan:
         for step in level.chain:
             with faults:
                 steps[name].append(read_step(files, step, spec.geography.zone))
-    faults.raise_any()
     reads = [pair for pairs in counts.values() for pair in pairs]
     reads += [pair for chain in steps.values() for s in chain for pair in zip(s.step.tables, s.reads, strict=True)]
+    if not any(table.geography == ZONE for table, _ in reads):
+        faults.raise_any()
     shapes = None if reads else read_boundaries(files, spec.geography, None)
     zones = shapes.zones if shapes else _zones(reads, path)
     geographies = read_geographies(files, spec.geography, zones)
-    chains, levels = _run_chains(spec, steps, geographies, path), {}
+    chains, levels = {} if faults.errors else _run_chains(spec, steps, geographies, path), {}
     for name, level in spec.levels.items():
+        if name not in chains and name not in samples:
+            continue
         chain, tables = chains.get(name), []
         sample = Microdata(str(path), chain.frame, np.ones(len(chain.frame))) if chain else samples[name]
         for table, read in counts[name]:
@@ -159,13 +170,13 @@ def _completed(
             into, link = spec.links[name]
             file = rule_file(link.rules, f"{name}.link.rules")
             links.append(LinkPlan(name, into, link, load_rules(file, partial(rule_file, place="extends")), file))
+    attributes, shapes, stock = pd.DataFrame(), None, None
     with faults, located(path):
         attributes, shapes = (
             read_attributes(files, spec.geography, zones),
             read_boundaries(files, spec.geography, zones),
         )
         stock = plan_stock(spec, files, rule_file, zones, attributes, shapes)
-    faults.raise_any()
     return Plan(path, spec, geographies, levels, links, stock, attributes, shapes, files)
 
 

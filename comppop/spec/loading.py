@@ -10,6 +10,7 @@ from comppop.errors import InputError, raise_all, suggest
 from comppop.expressions import parse
 from comppop.expressions.bands import require_band
 from comppop.io.text import decode, read_bytes
+from comppop.limits import TOML_BYTES
 
 
 class Model(BaseModel):
@@ -60,8 +61,8 @@ def load_toml(path: Path, model: type[M]) -> M:
 
 def read_toml(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(decode(read_bytes(path), path))
-    except tomllib.TOMLDecodeError as error:
+        return tomllib.loads(decode(read_bytes(path, TOML_BYTES), path))
+    except (ValueError, RecursionError) as error:
         mend = "Mend that line. Text needs quotes, and a Windows path needs / or 'single quotes'."
         raise InputError(f"this is not valid TOML: {error}", mend, path) from None
 

@@ -78,7 +78,7 @@ def load_scenario(path: Path | None, depth: int = 0) -> Scenario:
     defaults = shipped("rules") / "mobility.toml"
     own = _anchored(load_toml(path or defaults, Scenario), (path or defaults).parent)
     if path is None:
-        return own
+        return own.model_copy(update={"description": ""})
     if depth > _MOST_BASELINES:
         raise InputError("the baselines run in a circle", "Remove 'baseline' from one.", path)
     base = load_scenario(Path(own.baseline) if own.baseline else None, depth + 1)
@@ -88,9 +88,7 @@ def load_scenario(path: Path | None, depth: int = 0) -> Scenario:
         for section, names in named.items():
             for name in sorted(set(names) - set(getattr(base, section))):
                 raise InputError(f"'{name}' is not among the {section}", suggest(name, getattr(base, section)), path)
-    update: dict[str, Any] = {
-        name: getattr(own, name) for name in (*own.model_fields_set, "name", "description", "baseline")
-    }
+    update: dict[str, Any] = {name: getattr(own, name) for name in (*own.model_fields_set, "name", "baseline")}
     update |= {name: getattr(base, name) | getattr(own, name) for name in ("parameters", "rates", "align")}
     for name in ("columns", "labels"):
         earlier = getattr(base, name)

@@ -17,6 +17,8 @@ class Source(Model):
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     select: Expression | None = None
+    sheet: str | None = None
+    value_labels: bool = False
 
 
 class Recode(Model):

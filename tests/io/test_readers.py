@@ -1,5 +1,7 @@
 import gzip
 
+import pandas as pd
+import pyreadstat
 import pytest
 from helpers import build, write
 
@@ -71,3 +73,64 @@ def test_recode_derive_and_filter(tmp_path):
     """
     population = build(tmp_path, spec, s_csv="age\n3\n-9\n40\n", t_csv="zone,stage,count\n1,young,1\n1,old,2\n")
     assert list(population.persons["months"]) == [36, 480, 480]
+
+
+def saved_as(frame, path):
+    if path.suffix == ".xlsx":
+        with pd.ExcelWriter(path) as book:
+            pd.DataFrame({"About": ["Made up."]}).to_excel(book, sheet_name="Notes", index=False)
+            frame.to_excel(book, sheet_name="Data", index=False, startrow=2)
+            book.sheets["Data"]["A1"] = "Table 1"
+    elif path.suffix == ".parquet":
+        frame.to_parquet(path)
+    else:
+        (pyreadstat.write_sav if path.suffix == ".sav" else pyreadstat.write_dta)(frame, str(path))
+
+
+@pytest.mark.parametrize("suffix", ["xlsx", "parquet", "sav", "dta"])
+def test_samples_tables_and_lookups_in_other_formats(tmp_path, suffix):
+    zones = [100010401001234.0, 100010401001235.0]
+    frames = {
+        "s": pd.DataFrame({"id": ["007", "008"], "job": ["None", "NA"], "w": [1.5, 2]}),
+        "t": pd.DataFrame({"zone": zones, "job": ["None", "NA"], "count": [3, 4]}),
+        "l": pd.DataFrame({"zone": zones, "ward": ["0001.10", "1.1"]}),
+    }
+    for name, frame in frames.items():
+        saved_as(frame, tmp_path / f"{name}.{suffix}")
+    spec = 'geography.lookup = { file = "l.X", parents.ward = "ward" }\npersons = { sample = { file = "s.X", id = "id", weight = "w" }, tables = [{ file = "t.X" }] }'
+    table = build(tmp_path, spec.replace("X", suffix)).tabulate(by=["zone", "ward", "sample_id", "job"])
+    assert table.to_numpy().tolist() == [
+        ["100010401001234", "0001.10", "007", "None", 3],
+        ["100010401001235", "1.1", "008", "NA", 4],
+    ]
+
+
+def test_a_surveys_value_labels(tmp_path):
+    pyreadstat.write_sav(
+        pd.DataFrame({"sex": [1, 2]}), str(tmp_path / "s.sav"), variable_value_labels={"sex": {1: "Male", 2: "Female"}}
+    )
+    spec = SPEC.replace("s.csv", "s.sav")
+    with pytest.raises(InputError, match="value_labels = true"):
+        build(tmp_path, spec, t_csv="zone,sex,count\n1,male,1\n1,female,2\n")
+    assert list(build(tmp_path, spec + "\nsample.value_labels = true").persons["sex"]) == ["Male", "Female", "Female"]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_spec_from_a_windows_editor(tmp_path, encoding):
+    (write(tmp_path, s_csv=SAMPLE, t_csv=TABLE) / "spec.toml").write_bytes(
+        f'name = "Zürich"\n{SPEC}'.replace("\n", "\r\n").encode(encoding)
+    )
+    assert comppop.build(tmp_path / "spec.toml").manifest["spec"]["name"] == "Zürich"
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("1200", "1e12", "over the limit"),
+        ("1.1,", "1.00031E+10,", "shortened a code"),
+        ("0-4", "05-Sep", "made a date"),
+    ],
+)
+def test_spreadsheet_damage_and_absurd_sizes_are_named(tmp_path, old, new, message):
+    with pytest.raises(InputError, match=message):
+        build(tmp_path, SPEC, s_csv=SAMPLE, t_csv=TABLE.replace(old, new))

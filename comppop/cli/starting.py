@@ -1,0 +1,57 @@
+"""Commands that get a spec ready."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+import comppop
+from comppop.cli.display import show_notes
+from comppop.cli.options import Data, Out, SpecFile, app
+
+
+@app.command()
+def init(
+    sample: Annotated[Path | None, typer.Argument(help="A file of sample records.")] = None,
+    tables: Annotated[Path | None, typer.Argument(help="A folder of census tables. Default: the sample's.")] = None,
+    level: Annotated[str | None, typer.Option(metavar="NAME", help="What the records are, such as persons.")] = None,
+    copy: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Copy a shipped scenario or rule file instead.")
+    ] = None,
+    out: Annotated[Path, typer.Option(metavar="PATH", help="A folder, or the name of the spec.")] = Path(),
+) -> None:
+    """Write a first spec from your files, or copy a shipped scenario or rule file."""
+    if bool(sample) == bool(copy):
+        raise comppop.InputError(
+            "give a sample or --copy", "As in: comppop init sample.csv tables, or comppop init --copy hamilton"
+        )
+    starter = (
+        comppop.init(sample, tables or sample.parent, out, level=level)
+        if sample
+        else comppop.copy_shipped(str(copy), out)
+    )
+    show_notes(starter.notes)
+    print(f"Wrote {starter.path}")
+
+
+@app.command("import")
+def import_(
+    tool: Annotated[Literal["populationsim", "simcrime"], typer.Argument()],
+    source: Annotated[Path, typer.Argument(help="A PopulationSim project folder, or a SimCrime model file.")],
+    out: Out,
+) -> None:
+    """Turn another tool's project into a spec."""
+    starter = (comppop.import_populationsim if tool == "populationsim" else comppop.import_simcrime)(source, out)
+    show_notes(starter.notes)
+    print(f"Wrote {starter.path}")
+
+
+@app.command()
+def check(spec: SpecFile, data: Data = None) -> None:
+    """List every problem with a spec and its files, before any work."""
+    findings = comppop.check(spec, data=data)
+    for row in findings.itertuples():
+        print(f"{row.severity}: {comppop.InputError(row.problem, row.mend, row.file, row.place)}")
+    errors, warnings = ((findings["severity"] == severity).sum() for severity in ("error", "warning"))
+    print(f"Errors: {errors}. Warnings: {warnings}.{'' if errors else ' Ready to build.'}")
+    raise typer.Exit(2 if errors else 0)

@@ -1,0 +1,79 @@
+"""Excel and OpenDocument workbooks, and SPSS and Stata surveys."""
+
+import io
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from comppop.errors import InputError, listing, suggest
+from comppop.expressions import find_name, fold
+from comppop.io.delimited import header_row
+from comppop.io.sheet import Sheet, make_sheet, typed_sheet
+from comppop.spec.sources import Source
+
+_LOOK_AHEAD = 200
+
+
+def is_workbook(content: bytes) -> bool:
+    return content[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def is_survey(content: bytes, path: Path) -> bool:
+    return content[:4] in (b"$FL2", b"$FL3") or content[:11] == b"<stata_dta>" or ".dta" in path.suffixes
+
+
+def _text(cell: object) -> str:
+    if isinstance(cell, float):
+        return str(int(cell)) if cell.is_integer() and abs(cell) < 2**62 else f"{cell:.15g}"
+    return str(cell)
+
+
+def read_workbook(content: bytes, path: Path, source: Source, needed: Sequence[str], notes: list[str]) -> Sheet:
+    """The sheet named, or else the only one that has the needed columns."""
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        names = [find_name(source.sheet, book.sheet_names)] if source.sheet else book.sheet_names
+        if names == [None]:
+            raise InputError(f"there is no sheet '{source.sheet}'", suggest(str(source.sheet), book.sheet_names), path)
+        sheets = {name: book.get_sheet_by_name(str(name)).to_python(skip_empty_area=False) for name in names}
+    except CalamineError as error:
+        raise InputError(
+            f"cannot read it as a workbook ({error})", "Unpack it, or save it as .xlsx or CSV.", path
+        ) from None
+    texts = {
+        name: [list(map(_text, row)) for row in rows]
+        for name, rows in sheets.items()
+        if any(any(c != "" for c in r) for r in rows)
+    }
+    tops = {name: header_row(rows[:_LOOK_AHEAD], needed) for name, rows in texts.items()}
+    tables = [name for name in texts if len(texts[name][0]) > 1] or list(texts)
+    fitting = [name for name in tables if set(map(fold, needed)) <= set(map(fold, texts[name][tops[name]]))] or tables
+    if len(fitting) != 1:
+        problem = f"the sheets {listing(fitting)} could each be meant" if fitting else "the workbook is empty"
+        raise InputError(problem, "Name one in 'sheet'." if fitting else "Add the data.", path)
+    rows, top = texts[fitting[0]], tops[fitting[0]]
+    cells = [pa.array([row[n] for row in rows[top + 1 :]], pa.string()) for n in range(len(rows[top]))]
+    return make_sheet(
+        path, rows[top], cells, np.arange(top + 2, len(rows) + 1), notes, decimal=source.decimal or ".", unit="row"
+    )
+
+
+def read_survey(content: bytes, path: Path, source: Source) -> Sheet:
+    """Values are the codes, or their labels if the source asks. Those declared missing are missing."""
+    import pyreadstat
+
+    read = pyreadstat.read_sav if content[:3] == b"$FL" else pyreadstat.read_dta
+    with tempfile.TemporaryDirectory() as folder:
+        (unpacked := Path(folder) / "survey").write_bytes(content)
+        try:
+            frame, meta = read(str(unpacked), encoding=source.encoding)
+        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeDecodeError) as error:
+            raise InputError(f"cannot read this survey ({error})", "Save it again, or set 'encoding'.", path) from None
+    for name, labels in meta.variable_value_labels.items() if source.value_labels else ():
+        frame[name] = frame[name].map(lambda value, labels=labels: labels.get(value, _text(value)), na_action="ignore")
+    return typed_sheet(path, pa.Table.from_pandas(frame, preserve_index=False), len(frame))

@@ -1,0 +1,41 @@
+"""All that is settled for the whole region before any area is worked on."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from comppop.errors import located
+from comppop.linking.ruleset import RuleSet
+from comppop.pipeline.area import check_boundaries, rehearse
+from comppop.pipeline.plan import Plan
+from comppop.pipeline.targets import make_targets, problem_of
+from comppop.synthesis.block import must_borrow
+from comppop.synthesis.problem import Problem
+from comppop.synthesis.reconcile import Targets
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """By level. `totals` are by zone. Only levels drawn from a sample have a problem, and zones that must borrow."""
+
+    plan: Plan
+    rules: dict[str, RuleSet]
+    targets: dict[str, Targets]
+    totals: dict[str, np.ndarray]
+    problems: dict[str, Problem]
+    borrowing: dict[str, np.ndarray]
+
+
+def prepare(plan: Plan) -> Prepared:
+    rules, targets = rehearse(plan), make_targets(plan)
+    totals = {name: level.strata.totals.sum(axis=1) for name, level in targets.items()}
+    check_boundaries(plan, totals.get("buildings", totals.get("households", np.zeros(1))) > 0)
+    if plan.stock:
+        with located(plan.path):
+            plan = replace(plan, stock=plan.stock.for_households(totals.get("households", 0 * plan.zones.of_zone)))
+    problems = {name: problem_of(plan, name, targets[name]) for name in targets if plan.levels[name].zone is None}
+    borrowing = {}
+    for name, problem in problems.items():
+        with located(plan.path, f"{name}.sample"):
+            borrowing[name] = must_borrow(problem)
+    return Prepared(plan, rules, targets, totals, problems, borrowing)

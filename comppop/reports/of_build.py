@@ -1,0 +1,146 @@
+"""The report on a population."""
+
+import contextlib
+import json
+from functools import partial
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from comppop.errors import InputError
+from comppop.graphs.drawing import draw
+from comppop.graphs.inspection import household_shapes
+from comppop.graphs.network import graph
+from comppop.population import Population
+from comppop.reports import charts
+from comppop.reports.maps import Layer
+from comppop.reports.page import Part, Section
+from comppop.validation.validation import Validation, validate
+
+_AGES = [*(f"{age}-{age + 4}" for age in range(0, 85, 5)), "85+"]
+_EXAMPLES = 12
+_MEASURES: tuple[tuple[str, str, str, dict[str, str]], ...] = (
+    ("Mean age", "persons", "mean", {"mean": "age"}),
+    ("Share aged 65 or over", "persons", "share", {"share": "age >= 65"}),
+    ("Mean income", "persons", "mean", {"mean": "income"}),
+    ("Persons a household", "households", "mean", {"mean": "person_count"}),
+    ("Share of households renting", "households", "share", {"share": "tenure == 'rented'"}),
+    ("Vacancy", "dwellings", "share", {"share": "household_count == 0"}),
+)
+
+
+def reproduction(manifest: dict[str, Any], settings: str) -> Section:
+    versions = ", ".join(map(" ".join, manifest["versions"].items()))
+    text = f"Seed {manifest['seed']}. Versions: {versions}."
+    inputs = pd.DataFrame(manifest.get("inputs", {}).items(), columns=["file", "SHA-256"])
+    return Section(
+        "To reproduce it",
+        [text],
+        {"Input files": inputs},
+        code=json.dumps(manifest[settings], indent=1, ensure_ascii=False),
+    )
+
+
+def build_part(population: Population) -> Part:
+    manifest, spec = population.manifest, population.manifest["spec"]
+    counts = ", ".join(f"{count:,} {level}" for level, count in population.levels.items())
+    result = validate(population) if len(population.fit) else None
+    broken = len(population.violations)
+    verdict = [f"It has {counts}.", result.verdict if result else "It has no tables to be judged against."]
+    verdict += [f"Hard rules are broken {broken:,} times." if broken else "No hard rule is broken."] * bool(
+        len(population.rules)
+    )
+    sections = [
+        _fit(result) if result else None,
+        _adjustments(population),
+        Section("Rules, declared and achieved", tables={"": population.rules}) if len(population.rules) else None,
+        _people(population),
+        Section("Zones", layers=_layers(population, result)),
+        reproduction(manifest, "spec"),
+    ]
+    return Part(
+        "Population",
+        spec["name"],
+        spec["description"],
+        " ".join(verdict),
+        [s for s in sections if s],
+        population.zones,
+        manifest["crs"],
+    )
+
+
+def _fit(result: Validation) -> Section:
+    shown = {
+        "level": "level",
+        "table": "table",
+        "kind": "kind",
+        "total": "total",
+        "tae": "absolute error",
+        "sae": "as a share",
+        "non_fitting_tables": "areas that do not fit",
+    }
+    tables = {
+        "Each table, against the original counts": result.summary[list(shown)].rename(columns=shown),
+        "Our error, and the lowest that any mix of the sample could have": result.bounds.groupby("level")[
+            ["error", "bound"]
+        ]
+        .sum()
+        .reset_index(),
+        "Why some error cannot be avoided": result.causes,
+        "Areas by standardised absolute error": result.sae_classes,
+        "Use of the samples": result.samples,
+    }
+    return Section("Fit, beside the best possible", tables=tables)
+
+
+def _adjustments(population: Population) -> Section:
+    changes = population.adjustments.assign(change=lambda rows: (rows["adjusted"] - rows["original"]).abs())
+    tables = {
+        "Counts changed so that the tables agree": changes.groupby(["level", "table", "reason"])["change"]
+        .agg(cells="size", units="sum")
+        .reset_index(),
+        "The largest changes": changes.nlargest(10, "change")[["table", "area", "cell", "original", "adjusted"]],
+    }
+    text = population.manifest["notes"] + ["No count in any table was changed."] * changes.empty
+    return Section("Adjustments to the inputs", text, tables)
+
+
+def _people(population: Population) -> Section | None:
+    plots, gallery = {}, {}
+    with contextlib.suppress(InputError):
+        table = population.tabulate("persons", ["age", "sex"], bands={"age": _AGES})
+        table = (
+            table
+            if table["count"][table["age"] == "(no band)"].sum() == 0
+            else population.tabulate("persons", ["age", "sex"])
+        )
+        plots["Age pyramid"] = partial(charts.pyramid, table.pivot_table("count", "age", "sex", "sum", 0, sort=False))
+    with contextlib.suppress(InputError):
+        if population.manifest["parents"].get("persons"):
+            shapes = household_shapes(population)
+            plots["Family types"] = partial(charts.bars, shapes.set_index("shape")["count"][:10], "Households")
+            gallery = {row.shape: partial(_example, population, row.example) for row in shapes[:_EXAMPLES].itertuples()}
+    return Section("People and families", plots=dict(plots), gallery=dict(gallery)) if plots else None
+
+
+def _example(population: Population, household: int) -> Figure:
+    return draw(graph(population, household=household))
+
+
+def _layers(population: Population, result: Validation | None) -> list[Layer]:
+    """Each measure that the population's columns allow."""
+    layers = []
+    for name, level, column, options in (
+        *((level.capitalize(), level, "count", {}) for level in population.levels),
+        *_MEASURES,
+    ):
+        with contextlib.suppress(InputError):
+            layers.append(
+                Layer(name, population.tabulate(level, geography="zone", **options).set_index("zone")[column])
+            )
+    if result:
+        layers.append(
+            Layer("Standardised absolute error", result.zones.query("geography == 'zone'").set_index("area")["sae"])
+        )
+    return layers

@@ -1,0 +1,1 @@
+"""First specs: guessed from files, copied from the shipped ones, or translated from another tool."""

@@ -1,0 +1,54 @@
+"""Write files for the user to edit. Nothing that exists is ever replaced."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from comppop.errors import InputError, listing, suggest
+from comppop.io.folders import whole_file
+from comppop.spec.shipped import shipped
+
+_SHIPPED_DATA = "../../data/hamilton/"
+
+
+@dataclass(frozen=True)
+class Starter:
+    """A file that was written to start from, and notes on what was guessed or could not be translated."""
+
+    path: Path
+    notes: list[str]
+
+
+def write_new(folder: Path, files: dict[str, bytes]) -> None:
+    clashes = [
+        name for name, content in files.items() if (folder / name).exists() and not _holds(folder / name, content)
+    ]
+    if clashes:
+        raise InputError(f"it already has {listing(clashes, 4)}", "Nothing was changed. Choose another --out.", folder)
+    for name, content in files.items():
+        with whole_file(folder / name) as draft:
+            draft.write_bytes(content)
+
+
+def _holds(path: Path, content: bytes) -> bool:
+    return path.is_file() and path.read_bytes() == content
+
+
+def copy_shipped(name: str, out: str | Path = ".") -> Starter:
+    """Copy a shipped scenario folder, such as `hamilton`, or a rule file, with the data that it reads."""
+    choices = {
+        path.name: path for path in (*sorted(shipped("scenarios").iterdir()), *sorted(shipped("rules").glob("*.toml")))
+    }
+    source = choices.get(name) or choices.get(f"{name}.toml")
+    if source is None:
+        raise InputError(f"nothing called '{name}' is shipped", suggest(name, choices))
+    files = {path.name: path.read_bytes() for path in (source.iterdir() if source.is_dir() else [source])}
+    text = b"".join(files.values())
+    files |= {path.name: path.read_bytes() for path in shipped("rules").glob("*.csv") if path.name.encode() in text}
+    if _SHIPPED_DATA.encode() in text:
+        data = shipped("data") / "hamilton"
+        files = {name: content.replace(_SHIPPED_DATA.encode(), b"data/") for name, content in files.items()}
+        files |= {
+            f"data/{path.relative_to(data).as_posix()}": path.read_bytes() for path in data.rglob("*") if path.is_file()
+        }
+    write_new(Path(out), files)
+    return Starter(Path(out) / ("build.toml" if source.is_dir() else source.name), [])

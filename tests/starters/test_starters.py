@@ -1,0 +1,128 @@
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import SHARED, assert_scores, error, needs_shared, run, town_files, write
+
+import comppop
+from comppop.expressions import evaluate, parse
+from comppop.starters.pandas_text import UntranslatableError, translate
+
+
+def test_init_writes_a_spec_that_runs(tmp_path):
+    files = town_files()
+    work = (
+        files["work_csv"]
+        .pivot_table("count", "zone", "employment", "sum")
+        .assign(Total=lambda f: f.sum(axis=1))
+        .reset_index()
+    )
+    ages = files["ages_csv"].rename(columns={"zone": "Tract", "sex": "Gender", "age": "Age group", "count": "Value"})
+    write(
+        tmp_path / "census",
+        ages_csv=ages,
+        work_csv=work,
+        wards_csv=files["wards_csv"],
+        readme_txt="Downloaded today.\nBy me.\n",
+    )
+    write(tmp_path, people_csv=files["persons_csv"].assign(person_weight=2.5).rename_axis("id").reset_index())
+    run("init", "people.csv", "census", cwd=tmp_path)
+    text = (tmp_path / "build.toml").read_text()
+    assert 'weight = "person_weight"  # GUESS' in text
+    assert "readme.txt is not used" in text
+    population = comppop.build(tmp_path / "build.toml")
+    assert (set(population.fit["table"]), error(population), list(population.zones)) == (
+        {"ages", "work"},
+        0,
+        ["zone", "ward"],
+    )
+    write(tmp_path, build_toml="edited")
+    assert "Nothing was changed" in run("init", "people.csv", "census", cwd=tmp_path, code=2)
+
+
+@pytest.mark.parametrize("name", ["hamilton", "grown"])
+def test_a_copied_scenario_has_its_data(tmp_path, name):
+    assert "error" not in set(comppop.check(comppop.copy_shipped(name, tmp_path).path)["severity"])
+
+
+def test_a_copied_rule_file_has_its_tables(tmp_path):
+    comppop.copy_shipped("mobility", tmp_path)
+    assert {"mobility.toml", "death-rates.csv"} <= {path.name for path in tmp_path.iterdir()}
+
+
+@pytest.mark.parametrize(
+    ("source", "expected"),
+    [
+        ("(h.a > 1) & ~(h['b c'] == 'x')", lambda h: (h.a > 1) & ~(h["b c"] == "x")),
+        ("h.a.isin([1, 3]) | h.a.isna()", lambda h: h.a.isin([1, 3]) | h.a.isna()),
+        ("h.a != 1", lambda h: h.a != 1),
+        ("(h.a * 2).between(-1, 4) & (h.a < np.inf)", lambda h: (h.a * 2).between(-1, 4) & (h.a < np.inf)),
+    ],
+)
+def test_translations_agree_with_pandas(source, expected):
+    frame = pd.DataFrame({"a": [1, 2, 3, np.nan], "b c": list("xyxy")})
+    assert list(evaluate(parse(translate(source, "h")[0]), frame)) == list(expected(frame))
+
+
+@pytest.mark.parametrize("source", ["print('run')", "h.a.apply(len)", "other.a > 1", "h.a >"])
+def test_other_code_is_named_and_never_run(source, capsys):
+    with pytest.raises(UntranslatableError):
+        translate(source, "h")
+    assert not capsys.readouterr().out
+
+
+@needs_shared
+@pytest.mark.parametrize("name", ["corvallis", "vancouver"])
+def test_imported_projects_meet_the_targets(tmp_path, name):
+    assert "max_expansion_factor" in run(
+        "import", "populationsim", SHARED / "data" / name, "--out", tmp_path / "project"
+    )
+    population = comppop.build(tmp_path / "project" / "build.toml", tmp_path / "out")
+    assert_scores(name, tmp_path / "out")
+    assert error(population) <= 12
+    if name == "corvallis":
+        comppop.export(population, "populationsim", tmp_path / "csv")
+        assert list(pd.read_csv(tmp_path / "csv/synthetic_households.csv"))[:7] == [
+            "household_id",
+            "REGION",
+            "PUMA",
+            "TRACT",
+            "TAZ",
+            "hh_id",
+            "NP",
+        ]
+        assert list(pd.read_csv(tmp_path / "csv/synthetic_persons.csv"))[-3:] == ["TAZ", "household_id", "per_num"]
+
+
+def test_a_simcrime_model(tmp_path):
+    model = r"""
+    C:\Work\Constraints
+    C:\Work\survey.csv
+    C:\Work\group numbers.csv
+    Selected Area Code Start
+    A1
+    Selected Area Code End
+    Column&Name,Young_renter
+    OR,TENURE,=,2,INDIVI#DUAL
+    OR,TENURE,=,3,INDIVI#DUAL
+    AND,16.0,=<,AGE,=<,24.0,INDIVI#DUAL
+    Column&Name, Old owner
+    OR, TENURE, =, 1, INDIVI#DUAL
+    AND NOT, 16.0, =, <, AGE, <, 50.0, INDIVI#DUAL
+    Column&Name,Odd
+    OR,TENURE,LIKE,1,HOUSE#HOLD
+    """
+    write(
+        tmp_path,
+        model_txt=model,
+        survey_csv="age,tenure\n20,2\n20,3\n20,1\n60,1\n60,2\n",
+        **{"group numbers_csv": "code,people\nA1,10\nA2,99\n"},
+    )
+    write(tmp_path / "Constraints", cs004_csv="code,Young_renter,Old owner\nA1,6,3\nA2,1,1\n")
+    starter = comppop.import_simcrime(tmp_path / "model.txt", tmp_path / "project")
+    assert "'Odd'" in starter.notes[0]
+    persons = comppop.build(starter.path).persons
+    assert (
+        len(persons),
+        len(persons.query("age == 20 and tenure > 1")),
+        len(persons.query("age == 60 and tenure == 1")),
+    ) == (10, 6, 3)
