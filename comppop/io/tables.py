@@ -1,19 +1,21 @@
 """Read a census table, long or wide, into counts by area and cell."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from comppop.errors import SHOWN, InputError, listing, located
-from comppop.expressions import evaluate_numbers, fold, names, parse
+from comppop.expressions import evaluate_numbers, find_name, fold, names, parse
 from comppop.io.files import Files
-from comppop.io.sheet import Sheet
+from comppop.io.sheet import UNKNOWN_MARKS, Sheet
 from comppop.limits import TABLE_CELLS, UNITS_IN_A_ZONE
 from comppop.spec.sources import REGION, ZONE, Table
 
 _COMPOUND = re.compile(r"\w\.\.\w| [-+*/] ")
+_FIGURE = re.compile(r"[\W\d]*\d[\W\d]*$")
 _TOTALS = ("total", "totals", "grand total", "all", "sum", "subtotal")
 
 
@@ -34,8 +36,8 @@ def is_total(label: str) -> bool:
     return text in _TOTALS or text.startswith(("total ", "total:", "all categories", "all ages", "both sexes"))
 
 
-def read_counts(files: Files, table: Table, zone_column: str) -> Counts:
-    """`zone_column` names the areas unless the table says otherwise."""
+def read_counts(files: Files, table: Table, zone_column: str, attributes: Collection[str] | None = None) -> Counts:
+    """`zone_column` names the areas unless the table says otherwise. `attributes` are the sample's columns."""
     zone = None if table.geography == REGION and not table.zone else table.zone or zone_column
     needed = [zone, table.count, *(name for name in (*table.cells, *table.columns) if not _COMPOUND.search(name))]
     sheet = files.sheet(table, [name for name in needed if name])
@@ -50,6 +52,8 @@ def read_counts(files: Files, table: Table, zone_column: str) -> Counts:
             row, str(zone), f"a spreadsheet has shortened a code to '{areas[row]}'", "Save the column as text."
         )
     count = None if table.cells or table.columns else sheet.name(table.count) if table.count else sheet.find("count")
+    if not table.cells and not table.columns:
+        sheet = _without_remarks(sheet, table, zone, count, attributes, files)
     read = _long(sheet, table, areas, zone, count, files) if count else _wide(sheet, table, areas, zone, files)
     if table.fraction < 1:
         files.notes.append(f"{sheet.path.name}: the counts are a {table.fraction:.0%} sample, and were inflated.")
@@ -70,6 +74,31 @@ def _without_total_rows(sheet: Sheet, zone: str, files: Files) -> Sheet:
         f"{sheet.path.name}: the rows for '{areas[totals.argmax()]}' were read as totals, not as a zone."
     )
     return sheet.rows(~totals)
+
+
+def _without_remarks(
+    sheet: Sheet, table: Table, zone: str | None, count: str | None, attributes: Collection[str] | None, files: Files
+) -> Sheet:
+    """Leave out columns such as area names: text in a wide table, and in a long one what tells no rows apart."""
+    others = [name for name in sheet.columns if name not in (zone, count)]
+    if not count:
+        spare = [
+            n
+            for n in others
+            if len(labels := sheet.text(n).categories)
+            and not any(_FIGURE.match(label) or fold(label) in UNKNOWN_MARKS for label in labels)
+        ]
+    elif table.by is None and attributes is not None:
+        spare = [name for name in others if not find_name(name, attributes)]
+        rest = [sheet.text(name).codes for name in sheet.columns if name != count and name not in spare]
+        spare = spare if combine_codes(rest, len(sheet)).max() + 1 == len(sheet) else []
+    else:
+        spare = []
+    if spare:
+        files.notes.append(
+            f"{sheet.path.name}: the columns {listing(spare)} are not part of the table, and were not read."
+        )
+    return replace(sheet, columns={name: column for name, column in sheet.columns.items() if name not in spare})
 
 
 def _compound(sheet: Sheet, text: str) -> np.ndarray:
@@ -127,7 +156,7 @@ def _long(sheet: Sheet, table: Table, areas: pd.Categorical, zone: str | None, c
     """One row a cell of an area. A missing row is a zero. Columns left out of `by` are added up over."""
     others = [name for name in sheet.columns if name not in (zone, count)]
     variables = others if table.by is None else list(table.by)
-    texts = {name: _one_spelling(sheet.text(name, required=True)) for name in variables}
+    texts = {name: one_spelling(sheet.text(name, required=True)) for name in variables}
     cell = combine_codes([text.codes for text in texts.values()], len(sheet))
     spare = [sheet.text(name) for name in others if name not in map(sheet.name, variables)]
     rows = combine_codes([areas.codes, cell, *(text.codes for text in spare)], len(sheet))
@@ -148,7 +177,7 @@ def _long(sheet: Sheet, table: Table, areas: pd.Categorical, zone: str | None, c
     return Counts(sheet, list(areas.categories), cells, labels, counts.reshape(-1, len(first)), long=True)
 
 
-def _one_spelling(text: pd.Categorical) -> pd.Categorical:
+def one_spelling(text: pd.Categorical) -> pd.Categorical:
     """Labels that differ only in case or spacing become the first of them."""
     codes = pd.factorize(np.array([fold(label) for label in text.categories], object))[0]
     return pd.Categorical.from_codes(codes[text.codes], text.categories[np.unique(codes, return_index=True)[1]])

@@ -3,6 +3,8 @@
 import codecs
 import gzip
 import io
+import re
+import unicodedata
 import zlib
 from itertools import islice
 from pathlib import Path
@@ -10,6 +12,8 @@ from pathlib import Path
 from comppop.errors import InputError, nearest
 from comppop.limits import FILE_BYTES
 
+# Runs of high bytes are another script, and UTF-8 pairs a damaged UTF-8 file. Neither may pass for Windows-1252.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{4}|[\xc2\xc3][\x80-\xbf]")
 _CHUNK = 2**22
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -54,7 +58,7 @@ def decode(content: bytes, path: Path, encoding: str | None = None, notes: list[
         try:
             text = content.decode(known or "utf-8")
         except UnicodeDecodeError:
-            if known:
+            if known or _NOT_WESTERN.search(content):
                 raise
             text = content.decode("cp1252")
             if notes is not None:
@@ -63,10 +67,10 @@ def decode(content: bytes, path: Path, encoding: str | None = None, notes: list[
                 )
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
-        mend = "Save it as UTF-8, or set 'encoding'."
+        mend = "Save it as UTF-8, or set 'encoding' to its code page, such as 'cp1251'."
         raise InputError(f"this is not {known or 'UTF-8'} text", mend, path, f"line {line}") from None
     except LookupError:
         raise InputError(f"there is no encoding '{known}'", "Use a name such as 'cp1250'.", path) from None
     if "\0" in text:
         raise InputError("this is not a text file", "Save it as CSV.", path)
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text).lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

@@ -12,6 +12,7 @@ from comppop.expressions import Name, Scope, evaluate_numbers, parse
 from comppop.hierarchy import zones_within
 from comppop.io.files import Files
 from comppop.io.labels import match_labels
+from comppop.io.tables import one_spelling
 from comppop.spec.scenario import Change, RateTable, Scenario
 from comppop.spec.sources import Source
 
@@ -29,7 +30,7 @@ class _Rate:
         if declared.file:
             sheet = files.sheet(Source(file=declared.file), [declared.column])
             by = declared.by or [name for name in sheet.columns if name != sheet.name(declared.column)]
-            texts = [sheet.text(name, required=True) for name in by]
+            texts = [one_spelling(sheet.text(name, required=True)) for name in by]
             for row in np.flatnonzero(pd.DataFrame(dict(enumerate(texts)), range(len(sheet))).duplicated())[:1]:
                 raise sheet.fault(row, declared.column, "this row repeats the labels of an earlier one", "Keep one.")
             self.labels = {name: list(text.categories) for name, text in zip(by, texts, strict=True)}

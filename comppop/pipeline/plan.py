@@ -120,7 +120,10 @@ def make_plan(path: Path, data: Path | None, seed: int | None = None, faults: Fa
                 )
         for table in level.tables:
             with faults:
-                counts[name].append((table, read_counts(files, table, spec.geography.zone)))
+                columns = (
+                    (samples[name].members if table.of else samples[name].records).columns if name in samples else None
+                )
+                counts[name].append((table, read_counts(files, table, spec.geography.zone, columns)))
         for step in level.chain:
             with faults:
                 steps[name].append(read_step(files, step, spec.geography.zone))

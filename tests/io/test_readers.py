@@ -1,4 +1,5 @@
 import gzip
+import unicodedata
 
 import pandas as pd
 import pyreadstat
@@ -28,8 +29,10 @@ TABLE = "zone,town,age,count\n0001.10,Genève,0-4,1200\n0001.10,NA,18+,2\n1.1,Ge
         f"Table 4: residents\n\n{TABLE}\nSource: made up, for a test\n".encode(),
         f"{TABLE}Total,Genève,0-4,1203\n0001.10,Total,0-4,1200\n".encode(),
         TABLE.replace("\n", "\n,,,\n").encode(),
+        unicodedata.normalize("NFD", TABLE).encode(),
+        TABLE.replace("zone,", "zone,name,").replace(".10,", ".10,Old Town,").replace("1.1,", "1.1,,").encode(),
     ],
-    ids=range(12),
+    ids=range(14),
 )
 def test_a_table_reads_the_same_however_it_was_saved(tmp_path, content):
     (write(tmp_path, s_csv=SAMPLE, spec_toml=SPEC) / "t.csv").write_bytes(content)
@@ -134,3 +137,13 @@ def test_a_spec_from_a_windows_editor(tmp_path, encoding):
 def test_spreadsheet_damage_and_absurd_sizes_are_named(tmp_path, old, new, message):
     with pytest.raises(InputError, match=message):
         build(tmp_path, SPEC, s_csv=SAMPLE, t_csv=TABLE.replace(old, new))
+
+
+def test_another_code_page_is_asked_for(tmp_path):
+    (write(tmp_path, t_csv="zone,name,0+\n1,Old Town,1\n") / "s.csv").write_bytes(
+        "town,age\nМосква,3\n".encode("cp1251")
+    )
+    spec = SPEC.replace('"t.csv"', '"t.csv", by = "age"')
+    with pytest.raises(InputError, match=r"s\.csv, line 2.*'encoding'"):
+        build(tmp_path, spec)
+    assert list(build(tmp_path, spec + '\nsample.encoding = "cp1251"').persons["town"]) == ["Москва"]
