@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from comppop.errors import InputError, located, suggest
-from comppop.expressions import Column, evaluate, evaluate_mask, evaluate_numbers, parse
+from comppop.expressions import Column, evaluate, evaluate_mask, evaluate_numbers, names, parse
 from comppop.hierarchy import ancestors, geographies_of, rows_in, scope_of, weights_of, zone_rows
 from comppop.io.files import Files
 from comppop.io.labels import match_labels
-from comppop.io.store import opened
+from comppop.io.store import opened, with_columns
 from comppop.population import Population
 from comppop.spec.sources import Source
 
@@ -46,6 +46,8 @@ def tabulate(
     for name in set(bands or ()) - set(by):
         raise InputError(f"there are bands for '{name}', which is not in 'by'", suggest(name, by))
     trees = {text: parse(text) for text in (*by, where, share, mean) if text is not None}
+    used = [name.name for tree in trees.values() for name in names(tree)]
+    population = with_columns(population, [*used, *(("x", "y") if areas else ())])
     scope = scope_of(population, level, trees.values())
     rows, weight, keys = np.arange(len(scope)), weights_of(scope.frame), {}
     if geography or areas:

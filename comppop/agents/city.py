@@ -16,7 +16,8 @@ from comppop.agents.state import State
 from comppop.agents.summary import ALL, books, zone_figures
 from comppop.errors import InputError
 from comppop.expressions import evaluate, evaluate_mask, parse
-from comppop.io.store import opened, point_wkb, stored
+from comppop.io.parquet import point_wkb
+from comppop.io.store import opened, stored
 from comppop.population import PARENTS, Population, count_column, key
 
 # What a build measured does not hold of a population that has changed.

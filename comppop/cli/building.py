@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 import comppop
-from comppop.cli.display import progress_bars, show_build, show_notes
-from comppop.cli.options import Data, Folder, Out, Seed, SpecFile, Workers, app
+from comppop.cli.display import show_build, show_notes
+from comppop.cli.options import Backend, Data, Folder, Out, Scheduler, Seed, SpecFile, Workers, app
+from comppop.cli.progress import progress_bars
 from comppop.spec.shipped import shipped
 
 
@@ -31,10 +32,23 @@ def build(
     data: Data = None,
     seed: Seed = None,
     workers: Workers = None,
+    backend: Backend = None,
+    scheduler: Scheduler = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Carry on with a build that was cut short.")] = False,
 ) -> None:
     """Build the population that a spec describes."""
     with progress_bars() as progress:
-        population = comppop.build(spec, out, data=data, seed=seed, workers=workers, progress=progress)
+        population = comppop.build(
+            spec,
+            out,
+            data=data,
+            seed=seed,
+            workers=workers,
+            backend=backend,
+            scheduler=scheduler,
+            resume=resume,
+            progress=progress,
+        )
     show_build(population, out)
 
 

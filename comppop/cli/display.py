@@ -1,9 +1,7 @@
-"""Progress bars and summaries. Users' text is printed as it is, never as markup."""
+"""Summaries of results. Users' text is printed as it is, never as markup."""
 
 import math
-import sys
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,27 +12,6 @@ if TYPE_CHECKING:
     from comppop.mobility.simulate import Simulation
     from comppop.population import Population
     from comppop.validation.validation import Validation
-
-
-@contextmanager
-def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
-    """A bar for each stage on a terminal, and a line for each stage elsewhere. Both go to standard error."""
-    if not sys.stderr.isatty():
-        yield lambda stage, done, _: None if done else print(f"{stage}...", file=sys.stderr, flush=True)
-        return
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeElapsedColumn
-
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
-    tasks: dict[str, TaskID] = {}
-    with Progress(*columns, console=Console(stderr=True)) as bars:
-
-        def update(stage: str, done: int, total: int) -> None:
-            if stage not in tasks:
-                tasks[stage] = bars.add_task(stage, total=total)
-            bars.update(tasks[stage], completed=done, total=total)
-
-        yield update
 
 
 def _text(value: object) -> str:

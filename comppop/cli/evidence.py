@@ -1,13 +1,15 @@
 """Commands that judge a population, or learn from a sample."""
 
+from itertools import chain
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
 import comppop
-from comppop.cli.display import progress_bars, show_frame, show_or_write, show_validation
-from comppop.cli.options import Data, Folder, OutFile, SpecFile, app
+from comppop.cli.display import show_frame, show_or_write, show_validation
+from comppop.cli.options import Backend, Data, Folder, OutFile, Scheduler, SpecFile, Workers, Zones, app
+from comppop.cli.progress import progress_bars
 
 
 @app.command()
@@ -22,15 +24,22 @@ def validate(
     spec: Annotated[Path | None, typer.Option(metavar="FILE", help="The spec that DIR was built from.")] = None,
     data: Data = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write every table as CSV here.")] = None,
+    zones: Zones = None,
+    workers: Workers = None,
+    backend: Backend = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Measure the fit, show the best possible beside it, and check the links."""
-    population = comppop.load(folders[0])
-    if replicates and spec is None:
-        raise comppop.InputError("--replicates builds the population again", "Give --spec too.")
+    population = comppop.load(folders[0], zones=zones)
+    if replicates and (spec is None or zones):
+        raise comppop.InputError("--replicates builds the whole population again", "Give --spec, and no --zone.")
     seeds = range(population.manifest["seed"] + 1, population.manifest["seed"] + 1 + replicates)
-    others = (
-        other if isinstance(other, Path) else comppop.build(str(spec), data=data, seed=other)
-        for other in (*folders[1:], *seeds)
+    others = chain(
+        (comppop.load(folder, zones=zones) for folder in folders[1:]),
+        (
+            comppop.build(str(spec), data=data, seed=seed, workers=workers, backend=backend, scheduler=scheduler)
+            for seed in seeds
+        ),
     )
     result = comppop.validate(population, by=by, against=against, held_out=held_out, data=data, replicates=others)
     if out:

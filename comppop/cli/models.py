@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 import comppop
-from comppop.cli.display import progress_bars, show_crime, show_frame, show_simulation
-from comppop.cli.options import Data, Out, Seed, Workers, app
+from comppop.cli.display import show_crime, show_frame, show_simulation
+from comppop.cli.options import Backend, Data, Out, Scheduler, Seed, Workers, app
+from comppop.cli.progress import progress_bars
 
 Scenario = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A TOML file.")]
 PopulationOption = Annotated[
@@ -24,11 +25,22 @@ def simulate(
     seed: Seed = None,
     replicates: Annotated[int | None, typer.Option(min=1, metavar="N")] = None,
     workers: Workers = None,
+    backend: Backend = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Age and move a city year by year, and compare a scenario with its baseline."""
     with progress_bars() as progress:
         result = comppop.simulate(
-            scenario, population, out, years=years, seed=seed, replicates=replicates, workers=workers, progress=progress
+            scenario,
+            population,
+            out,
+            years=years,
+            seed=seed,
+            replicates=replicates,
+            workers=workers,
+            backend=backend,
+            scheduler=scheduler,
+            progress=progress,
         )
     show_simulation(result, out)
 
@@ -43,11 +55,23 @@ def crime(
     bootstrap: Annotated[
         int | None, typer.Option(min=0, metavar="N", help="Resamples of the survey; 0 for no intervals.")
     ] = None,
+    workers: Workers = None,
+    backend: Backend = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Estimate crime victimisation for small areas, and compare a what-if with its baseline."""
     with progress_bars() as progress:
         study = comppop.estimate_crime(
-            scenario, population, out, data=data, seed=seed, bootstrap=bootstrap, progress=progress
+            scenario,
+            population,
+            out,
+            data=data,
+            seed=seed,
+            bootstrap=bootstrap,
+            workers=workers,
+            backend=backend,
+            scheduler=scheduler,
+            progress=progress,
         )
     show_crime(study, out)
 

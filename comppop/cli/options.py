@@ -16,3 +16,12 @@ Data = Annotated[
 ]
 Seed = Annotated[int | None, typer.Option(min=0, metavar="N", help="Replaces the file's seed.")]
 Workers = Annotated[int | None, typer.Option(min=1, metavar="N", help="Tasks at once. Default: one for each core.")]
+Backend = Annotated[
+    str | None, typer.Option(metavar="threads|processes|dask", help="What they run on. Default: threads.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, on a network that you trust.")
+]
+Zones = Annotated[
+    list[str] | None, typer.Option("--zone", metavar="CODE", help="Read only this zone or area. Repeat it for more.")
+]

@@ -7,7 +7,7 @@ import typer
 
 import comppop
 from comppop.cli.display import show_frame, show_notes, show_or_write
-from comppop.cli.options import Folder, OutFile, app
+from comppop.cli.options import Folder, OutFile, Zones, app
 
 Where = Annotated[str | None, typer.Option(metavar="TEST", help="Only the units that pass this test.")]
 Level = Annotated[
@@ -32,12 +32,21 @@ def tabulate(
     bands: Annotated[
         list[str] | None, typer.Option(metavar="BY=A;B", help="Group a --by, as in 'age=0-15;16+'.")
     ] = None,
+    zones: Zones = None,
     out: OutFile = None,
 ) -> None:
     """Cross-tabulate any attributes, across levels and at any geography."""
     banded = {name.strip(): labels.split(";") for name, _, labels in (text.rpartition("=") for text in bands or ())}
     table = comppop.tabulate(
-        folder, level, by or (), where=where, geography=geography, areas=areas, share=share, mean=mean, bands=banded
+        comppop.load(folder, zones=zones),
+        level,
+        by or (),
+        where=where,
+        geography=geography,
+        areas=areas,
+        share=share,
+        mean=mean,
+        bands=banded,
     )
     show_or_write(table, out)
 

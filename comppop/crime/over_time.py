@@ -1,7 +1,6 @@
 """Victimisation as a yearly process of the mobility model."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from comppop.crime.regression import RiskModel
 from comppop.crime.what_ifs import Treatment, chosen
 from comppop.expressions import evaluate_mask, parse
 from comppop.mobility.model import MobilityModel
+from comppop.mobility.rates import Setup
 from comppop.population import Population
 from comppop.spec.crime import CrimeScenario
 
@@ -22,7 +22,7 @@ class Victimisation:
     scenario: CrimeScenario
     models: dict[str, RiskModel]
     treatments: dict[str, list[Treatment]]
-    mobility: Path | None
+    mobility: Setup
     first_seed: int
 
     def __call__(self, population: Population, seed: int) -> City:

@@ -19,16 +19,17 @@ from comppop.expressions import evaluate, parse
 from comppop.hierarchy import geographies_of
 from comppop.io.files import Files
 from comppop.io.folders import whole_folder
+from comppop.io.parquet import write_table
 from comppop.io.samples import read_sample
 from comppop.io.spreadsheets import csv_into, write_manifest
-from comppop.io.store import TableWriter, load, opened, to_arrow
+from comppop.io.store import load, opened
+from comppop.pipeline.workers import Progress, Workers, silent
 from comppop.population import Population
 from comppop.spec.crime import CrimeScenario, load_crime
 from comppop.streams import stream
 
 if TYPE_CHECKING:
     from comppop.mobility.simulate import Simulation
-    from comppop.pipeline.workers import Progress
 
 CAVEAT = (
     "These are effects of composition under the stated assumptions, not causal estimates. The intervals cover the "
@@ -60,11 +61,15 @@ def estimate_crime(
     data: str | Path | None = None,
     seed: int | None = None,
     bootstrap: int | None = None,
-    progress: "Progress | None" = None,
+    workers: int | None = None,
+    backend: str | None = None,
+    scheduler: Any = None,
+    progress: Progress | None = None,
 ) -> CrimeStudy:
     """Estimate victimisation by area and group, and compare any what-ifs with the baseline.
 
     `seed` and `bootstrap`, the number of resamples of the survey, replace the scenario's. 0 gives no intervals.
+    `workers`, `backend` and `scheduler` are as for `build`, and run the replicates over time.
     """
     path, population, data = Path(scenario), opened(population), Path(data) if data else None
     plan, survey, files = _open(path, data)
@@ -72,36 +77,29 @@ def estimate_crime(
         update={name: value for name, value in (("seed", seed), ("bootstrap", bootstrap)) if value is not None}
     )
     with ExitStack() as stack:
+        pool = stack.enter_context(Workers(workers, backend, scheduler))
         folder = None if out is None else stack.enter_context(whole_folder(Path(out)))
         with located(path):
             _check_respondents(plan, population, files)
-        study, models, treatments = _study(plan, path, data, survey, population, progress or (lambda *_: None))
+        study, models, treatments = _study(plan, path, data, survey, population, progress or silent)
         study = replace(study, notes=[CAVEAT, *files.notes])
         about = {"name": plan.name or path.stem, "description": plan.description, "notes": study.notes}
         about["scenario"] = plan.model_dump(mode="json", by_alias=True, exclude_defaults=True)  # type: ignore[assignment]
         if settings := plan.over_time:
             from comppop.crime.over_time import Victimisation
+            from comppop.mobility.rates import Setup
             from comppop.mobility.simulate import run
 
-            maker = Victimisation(
-                plan, models, treatments, path.parent / settings.mobility if settings.mobility else None, plan.seed
-            )
-            baseline, seeds = (
-                replace(maker, treatments={}) if plan.change else None,
+            mobility = Setup.load(path.parent / settings.mobility if settings.mobility else None)
+            maker, seeds = (
+                Victimisation(plan, models, treatments, mobility, plan.seed),
                 range(plan.seed, plan.seed + settings.replicates),
             )
+            baseline, inner = replace(maker, treatments={}) if plan.change else None, folder and folder / "over_time"
             study = replace(
                 study,
                 simulation=run(
-                    maker,
-                    baseline,
-                    population,
-                    folder and folder / "over_time",
-                    settings.years,
-                    seeds,
-                    None,
-                    progress,
-                    about,
+                    maker, baseline, population, inner, settings.years, seeds, pool, progress or silent, about
                 ),
             )
         if folder:
@@ -126,7 +124,7 @@ def _check_respondents(plan: CrimeScenario, population: Population, files: Files
 
 
 def _study(
-    plan: CrimeScenario, path: Path, data: Path | None, survey: Microdata, population: Population, report: "Progress"
+    plan: CrimeScenario, path: Path, data: Path | None, survey: Microdata, population: Population, report: Progress
 ) -> tuple[CrimeStudy, dict[str, RiskModel], dict[str, Any]]:
     size, changed, geographies = len(survey.weights), population, geographies_of(population)
     resamples = np.vstack(
@@ -182,9 +180,7 @@ def _write(study: CrimeStudy, population: Population, folder: Path, about: dict[
     for name in _TABLES:
         if len(table := getattr(study, name)):
             csv_into(table.round(7), folder / f"{name}.csv")
-    writer = TableWriter(folder, population.manifest["crs"])
-    writer.append("zones", to_arrow(population.zones))
-    writer.close()
+    write_table(population.zones, folder / "zones.parquet", population.manifest["crs"])
     source = {"population": population.manifest["spec"]["name"], "versions": population.manifest["versions"]}
     write_manifest(folder, {"kind": "crime", **about, **source, "crs": population.manifest["crs"]})
 

@@ -14,6 +14,7 @@ from comppop.expressions.columns import choose
 from comppop.hierarchy import geographies_of, scope_of, zone_rows, zones_within
 from comppop.pipeline.build import run_plan
 from comppop.pipeline.plan import make_plan
+from comppop.pipeline.workers import Workers
 from comppop.population import Population, key
 from comppop.rounding import apportion
 from comppop.spec.crime import WhatIf
@@ -30,7 +31,8 @@ def rebuilt(population: Population, change: WhatIf, folder: Path, data: Path | N
         known[name][:] = [_scaled(table, factors) if table.name == name else table for table in known[name]]
     if plan.zones.codes != list(population.zones["zone"]):
         raise InputError("the spec has other zones than the population", "Name the spec that it was built from.")
-    return run_plan(plan, None, None, None)
+    with Workers() as workers:
+        return run_plan(plan, workers)
 
 
 def _scaled(table: Constraint, factors: dict[str, float]) -> Constraint:

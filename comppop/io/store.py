@@ -1,134 +1,193 @@
-"""The stored form of a population: a folder of Parquet tables and a manifest."""
+"""The stored form of a population: a manifest, and for each table a Parquet file or a folder of parts."""
 
 import json
-from collections.abc import Iterator, Mapping
-from contextlib import closing
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from comppop.errors import InputError
-from comppop.io.folders import FORMAT, MANIFEST, read_manifest, whole_folder
-from comppop.population import Population
+from comppop.errors import InputError, listing, nearest, suggest
+from comppop.expressions import find_name, fold
+from comppop.hierarchy import geographies_of, zones_within
+from comppop.io.folders import FORMAT, MANIFEST, PARTS, read_manifest, whole_folder
+from comppop.io.parquet import write_table
+from comppop.population import WEIGHT, Population, key
 
 FORMAT_VERSION = 1
+_MANIFEST_KEYS = {"spec": dict, "levels": dict, "parents": dict, "seed": int, "rules": dict, "notes": list, "fit": list}
 
 
-def to_arrow(frame: pd.DataFrame) -> pa.Table:
-    """A frame in the store's types, which do not depend on the pandas version or on the values at hand."""
-    columns = {}
-    for name, series in frame.items():
-        if isinstance(series.dtype, pd.CategoricalDtype):
-            codes = series.cat.codes.to_numpy().astype(np.int32)
-            labels = pa.array(series.cat.categories.astype(str), pa.string()).cast(pa.string())
-            labels = labels.combine_chunks() if isinstance(labels, pa.ChunkedArray) else labels
-            columns[name] = pa.DictionaryArray.from_arrays(pa.array(codes, mask=codes < 0), labels, safe=False)
-        elif pd.api.types.is_numeric_dtype(series.dtype):
-            columns[name] = pa.array(series, from_pandas=True)
-        else:
-            columns[name] = pa.array(series, pa.binary() if name == "geometry" else pa.string(), from_pandas=True)
-    return pa.table(columns)
+def part_path(folder: Path, table: str, number: int) -> Path:
+    return folder / f"{table}.parquet" / PARTS.replace("*", f"{number:06}")
 
 
-class TableWriter:
-    """Appends to the tables of a population, in a folder or, with no folder, in memory."""
-
-    def __init__(self, folder: Path | None, crs: dict | None = None) -> None:
-        self.folder, self.crs = folder, crs
-        self.rows: dict[str, int] = {}
-        self._writers: dict[str, pq.ParquetWriter] = {}
-        self._buffers: dict[str, pa.BufferOutputStream] = {}
-
-    def append(self, name: str, table: pa.Table) -> None:
-        if name not in self._writers:
-            target = self.folder / f"{name}.parquet" if self.folder else pa.BufferOutputStream()
-            if self.folder is None:
-                self._buffers[name] = target
-            # Without the Arrow schema, dictionary columns read back as plain text.
-            self._writers[name] = pq.ParquetWriter(
-                target,
-                table.schema,
-                store_schema=False,
-                use_dictionary=[
-                    c for c in table.column_names if c == "sample_id" or not c.endswith(("_id", "geometry"))
-                ],
-                write_statistics=["zone"] if "zone" in table.column_names else False,
-            )
-            if "geometry" in table.column_names and pa.types.is_binary(table["geometry"].type):
-                self._writers[name].add_key_value_metadata({"geo": json.dumps(_geoparquet(self.crs))})
-        self._writers[name].write_table(table)
-        self.rows[name] = self.rows.get(name, 0) + len(table)
-
-    def close(self) -> None:
-        for writer in self._writers.values():
-            writer.close()
-
-    def finish(self, manifest: dict[str, Any]) -> dict[str, Any]:
-        """Close the tables and write the manifest, completed with what was written."""
-        self.close()
-        files = {f"{name}.parquet": rows for name, rows in self.rows.items()}
-        manifest = {"format": FORMAT, **manifest, "format_version": FORMAT_VERSION, "crs": self.crs, "files": files}
-        if self.folder:
-            (self.folder / MANIFEST).write_text(json.dumps(manifest, indent=2, ensure_ascii=False) + "\n", "utf-8")
-        return manifest
-
-    def in_memory(self, manifest: dict[str, Any]) -> Population:
-        return Population(_Tables({name: buffer.getvalue() for name, buffer in self._buffers.items()}), manifest)
+def _parts(path: Path) -> list[Path]:
+    return (path.is_dir() and sorted(path.glob(PARTS))) or [path]
 
 
-def point_wkb(points: np.ndarray) -> np.ndarray:
-    """Rows of x and y as well-known binary, or None where they are missing."""
-    records = np.zeros(len(points), [("order", "u1"), ("kind", "<u4"), ("point", "<f8", 2)])
-    records["order"], records["kind"], records["point"] = 1, 1, points
-    return np.where(np.isfinite(points).all(axis=1), records.view("V21").astype(object), np.array(None))
+def rows_on_disk(path: Path) -> int:
+    return sum(pq.read_metadata(part).num_rows for part in _parts(path))
 
 
-def _geoparquet(crs: dict | None) -> dict[str, Any]:
-    column: dict[str, Any] = {"encoding": "WKB", "geometry_types": [], "crs": crs}
-    return {"version": "1.0.0", "primary_column": "geometry", "columns": {"geometry": column}}
+def write_store_manifest(folder: Path, entries: dict[str, Any], rows: dict[str, int]) -> None:
+    files = {f"{name}.parquet": count for name, count in rows.items()}
+    manifest = {"format": FORMAT, **entries, "format_version": FORMAT_VERSION, "files": files}
+    (folder / MANIFEST).write_text(json.dumps(manifest, indent=2, ensure_ascii=False) + "\n", "utf-8")
 
 
 class _Tables(Mapping[str, pd.DataFrame]):
-    """Parquet files or buffers, each read once, when first asked for."""
+    """Parquet files or their bytes, each read when first asked for. Levels may be narrowed to `zones` and `columns`."""
 
-    def __init__(self, sources: Mapping[str, Path | pa.Buffer]) -> None:
-        self._sources = sources
-        self._frames: dict[str, pd.DataFrame] = {}
+    def __init__(
+        self,
+        sources: Mapping[str, Sequence[Path | bytes]],
+        levels: Collection[str],
+        zones: list[str] | None = None,
+        columns: set[str] | None = None,
+    ) -> None:
+        self.sources, self.levels, self.zones, self.columns = sources, list(levels), zones, columns
+        self.frames: dict[str, pd.DataFrame] = {}
 
     def __getitem__(self, name: str) -> pd.DataFrame:
-        if name not in self._frames:
-            source = self._sources[name]
+        if name not in self.frames:
+            self.frames[name] = self.read(name, self.columns).to_pandas()
+        return self.frames[name]
+
+    def read(self, name: str, columns: set[str] | None) -> pa.Table:
+        parts, is_level = [], name in self.levels
+        for source in self.sources[name]:
             try:
-                table = pq.ParquetFile(source if isinstance(source, Path) else pa.BufferReader(source)).read()
+                with pq.ParquetFile(source if isinstance(source, Path) else pa.BufferReader(source)) as file:
+                    wanted = [
+                        c for c in file.schema_arrow.names if not is_level or columns is None or fold(c) in columns
+                    ]
+                    if not is_level or self.zones is None:
+                        parts.append(file.read(wanted))
+                        continue
+                    inside = pc.is_in(file.read(["zone"])["zone"], pa.array(self.zones, pa.string()))
+                    parts.append(
+                        file.read(wanted).filter(inside)
+                        if pc.any(inside).as_py()
+                        else file.schema_arrow.empty_table().select(wanted)
+                    )
             except (pa.ArrowException, OSError) as error:
-                raise _damaged(source, error) from None
-            self._frames[name] = table.to_pandas()
-        return self._frames[name]
+                raise _damaged(source if isinstance(source, Path) else name, error) from None
+        return pa.concat_tables(parts)
+
+    def names(self, name: str) -> list[str]:
+        source = self.sources[name][0]
+        return pq.read_schema(source if isinstance(source, Path) else pa.BufferReader(source)).names
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._sources)
+        return iter(self.sources)
 
     def __contains__(self, name: object) -> bool:
-        return name in self._sources
+        return name in self.sources
 
     def __len__(self) -> int:
-        return len(self._sources)
+        return len(self.sources)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker on another machine gets the files' content. Frames go too if they are read, as they may be edited."""
+        return self.__dict__ | {"sources": {name: [] if name in self.frames else self.content(name) for name in self}}
+
+    def content(self, name: str) -> list[bytes]:
+        return [source.read_bytes() if isinstance(source, Path) else source for source in self.sources[name]]
 
 
 def _damaged(path: object, cause: object) -> InputError:
     return InputError(f"this table is missing or damaged ({cause})", "Restore it, or build the population again.", path)
 
 
+def load(
+    folder: str | Path, *, zones: str | Sequence[str] | None = None, columns: Sequence[str] | None = None
+) -> Population:
+    """Open a stored population. A table is read when it is first used.
+
+    Args:
+        zones: Only these zones, or the zones of these coarser areas.
+        columns: Only these columns of each level that has them, and the keys.
+    """
+    folder = Path(folder).absolute()
+    manifest = read_manifest(folder) or {}
+    if isinstance(version := manifest.get("format_version"), int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"it is in format {version}, and this comppop reads up to {FORMAT_VERSION}", "Upgrade comppop.", folder
+        )
+    if not isinstance(version, int) or not all(
+        isinstance(manifest.get(name), kind) for name, kind in _MANIFEST_KEYS.items()
+    ):
+        mend = "Give the folder that 'comppop build' wrote, or the final/ of a simulation."
+        raise InputError(f"this is not a population: its {MANIFEST} is missing or damaged", mend, folder)
+    for file, rows in manifest["files"].items():
+        try:
+            found = rows_on_disk(folder / file)
+        except (pa.ArrowException, OSError) as error:
+            raise _damaged(folder / file, error) from None
+        if found != rows:
+            raise _damaged(folder / file, f"it has {found:,} rows, not {rows:,}")
+    sources = {Path(file).stem: _parts(folder / file) for file in manifest["files"]}
+    population = Population(tables := _Tables(sources, manifest["levels"]), manifest)
+    if columns is not None:
+        known = [name for level in population.levels for name in tables.names(level)]
+        if unknown := [name for name in columns if fold(name) not in map(fold, known)]:
+            raise InputError(f"no level has the columns {listing(unknown)}", suggest(unknown[0], known), folder)
+        population = with_columns(population, columns)
+    return population if zones is None else _in_zones(population, [zones] if isinstance(zones, str) else list(zones))
+
+
+def with_columns(population: Population, columns: Collection[str]) -> Population:
+    """The same population, reading no more of its levels than these columns and the keys. Tables already read stay."""
+    tables = population._tables
+    if not isinstance(tables, _Tables):
+        return population
+    # A mistyped name keeps its nearest, for the error to suggest.
+    known = [name for level in tables.levels if level not in tables.frames for name in tables.names(level)]
+    columns = [find_name(name, known) or nearest(name, known) or name for name in columns]
+    wanted = {*map(fold, columns), "zone", WEIGHT, *map(key, population.levels)}
+    narrow = _Tables(
+        tables.sources, tables.levels, tables.zones, wanted if tables.columns is None else wanted & tables.columns
+    )
+    narrow.frames = dict(tables.frames)
+    return Population(narrow, population.manifest)
+
+
+def _in_zones(whole: Population, codes: list[str]) -> Population:
+    """The evidence is cut down too: to the areas that lie wholly inside. The rules' tallies stay the whole region's."""
+    assert isinstance(whole._tables, _Tables)
+    geographies = geographies_of(whole)
+    inside = zones_within(geographies, codes)
+    zones = whole.zones[inside].reset_index(drop=True)
+    tables = _Tables(whole._tables.sources, whole.levels, list(zones["zone"]), whole._tables.columns)
+    tables.frames["zones"] = zones
+    for name in ("fit", "adjustments"):
+        rows, kept = tables[name], False
+        for geography, areas in geographies.items():
+            covered = pd.Index(areas.codes).delete(areas.of_zone[~inside])
+            kept = kept | ((rows["geography"] == geography) & rows["area"].isin(covered))
+        tables.frames[name] = rows[kept].reset_index(drop=True)
+    for name in ("violations", "stock_changes"):
+        tables.frames[name] = tables[name][tables[name]["zone"].isin(zones["zone"])].reset_index(drop=True)
+    levels = {level: len(tables.read(level, {"zone"})) for level in whole.levels}
+    return Population(tables, whole.manifest | {"levels": levels, "fit": []})
+
+
+def in_memory(population: Population) -> Population:
+    tables = population._tables
+    assert isinstance(tables, _Tables)
+    return Population(_Tables({name: tables.content(name) for name in tables}, tables.levels), population.manifest)
+
+
 def write_population(population: Population, folder: Path) -> None:
     folder.mkdir(exist_ok=True)
-    with closing(TableWriter(folder, population.manifest["crs"])) as writer:
-        for name, frame in population._tables.items():
-            writer.append(name, to_arrow(frame))
-        writer.finish(population.manifest)
+    for name, frame in population._tables.items():
+        write_table(frame, folder / f"{name}.parquet", population.manifest["crs"])
+    rows = {name: len(frame) for name, frame in population._tables.items()}
+    write_store_manifest(folder, population.manifest | {"fingerprint": None}, rows)
 
 
 def stored(population: Population, out: str | Path | None) -> Population:
@@ -142,23 +201,3 @@ def stored(population: Population, out: str | Path | None) -> Population:
 
 def opened(population: Population | str | Path) -> Population:
     return population if isinstance(population, Population) else load(population)
-
-
-def load(folder: str | Path) -> Population:
-    """Open a stored population."""
-    folder = Path(folder).absolute()
-    manifest = read_manifest(folder)
-    if manifest is None or not isinstance(manifest.get("format_version"), int) or "levels" not in manifest:
-        problem = f"this is not a population: its {MANIFEST} is missing or damaged"
-        raise InputError(problem, "Give the folder that 'comppop build' wrote.", folder)
-    if manifest["format_version"] > FORMAT_VERSION:
-        problem = f"it is in format {manifest['format_version']}, and this comppop reads up to {FORMAT_VERSION}"
-        raise InputError(problem, "Upgrade comppop.", folder)
-    for file, rows in manifest["files"].items():
-        try:
-            found = pq.read_metadata(folder / file).num_rows
-        except (pa.ArrowException, OSError) as error:
-            raise _damaged(folder / file, error) from None
-        if found != rows:
-            raise _damaged(folder / file, f"it has {found:,} rows, not {rows:,}")
-    return Population(_Tables({Path(file).stem: folder / file for file in manifest["files"]}), manifest)

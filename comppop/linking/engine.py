@@ -9,7 +9,7 @@ from comppop.linking.ruleset import RuleSet
 from comppop.linking.state import Linked, State, first_assignment, seat_members
 from comppop.streams import stream
 
-_STEPS_A_MEMBER = 3
+_STEPS_A_MEMBER = 4
 _SORTED_COLUMNS = 4
 _LEAST_STEPS = 300
 _REPAIR_ROUNDS = 40
@@ -42,9 +42,9 @@ def link(
             rngs,
         )
     run.repair(multipliers.hard)
-    sweeps = rules.rules.sweeps
+    sweeps, tally = rules.rules.sweeps, run.tally()
     for sweep in range(sweeps):
-        run.sweep(multipliers.weights(run.tally(), sweep / sweeps))
+        tally = run.sweep(multipliers.weights(tally, sweep / sweeps))
     run.repair(multipliers.hard)
     broken = np.flatnonzero(run.state.score > HARD / 2)
     group = np.empty(len(order), np.int64)
@@ -117,11 +117,14 @@ class _Run:
     def _walk(self, weights: np.ndarray, zone: int, steps: int, broken: np.ndarray, temperature: float = 0.0) -> None:
         walk(self.code.score, self.state, weights, zone, int(steps), broken, temperature, self.seeds[zone])
 
-    def sweep(self, weights: np.ndarray) -> None:
-        members = self.state.member_starts[:, -1] - self.state.member_starts[:, 0]
+    def sweep(self, weights: np.ndarray) -> np.ndarray:
+        """Returns the outcomes. Each zone is tallied straight after its steps, while it is in the processor's cache."""
+        members, tally = self.state.member_starts[:, -1] - self.state.member_starts[:, 0], np.zeros(self.outcomes)
         for zone, count in enumerate(members):
             run_all(self.code.score, self.state, self._zone_groups(zone), weights)
             self._walk(weights, zone, max(_STEPS_A_MEMBER * count, min(_LEAST_STEPS, 30 * count)), self.groups[:0])
+            run_all(self.code.tally, self.state, self._zone_groups(zone), tally)
+        return tally
 
     def repair(self, weights: np.ndarray) -> None:
         """Aim steps at the groups that break hard rules, going uphill now and then when stuck. Ends on the best."""

@@ -13,10 +13,9 @@ from comppop.errors import Faults, InputError, located, suggest
 from comppop.expressions import evaluate_mask, parse
 from comppop.mobility import leaving, lives, search, supply, unions
 from comppop.mobility.market import EVENTS, Market
-from comppop.mobility.rates import Rates
+from comppop.mobility.rates import Rates, Setup
 from comppop.mobility.start import add_own_columns, check_columns
 from comppop.population import Population
-from comppop.spec.scenario import load_scenario
 
 _PROCESSES = (
     lives.death,
@@ -81,13 +80,14 @@ class MobilityModel(City):
     def __init__(
         self,
         population: Population | str | Path,
-        scenario: str | Path | None = None,
+        scenario: str | Path | Setup | None = None,
         *,
         seed: int | None = None,
         agents: Iterable[type] = (),
     ) -> None:
-        self._scenario = plan = load_scenario(Path(scenario) if scenario else None)
-        with located(scenario or ""):
+        setup = scenario if isinstance(scenario, Setup) else Setup.load(scenario)
+        self._scenario = plan = setup.scenario
+        with located(setup.file):
             super().__init__(population, seed=plan.seed if seed is None else seed, agents=agents, labels=plan.labels)
             state = self._state
             check_columns(state, plan)
@@ -98,7 +98,7 @@ class MobilityModel(City):
             state.households.assign(
                 "event", pd.Categorical.from_codes(np.zeros(state.households.size, np.int32), EVENTS)
             )
-            self._market = Market(state, Rates(plan, state, scenario or "mobility.toml"))
+            self._market = Market(state, Rates(setup, state))
             self.processes = {process.__name__: partial(_run, process) for process in _PROCESSES}
             for name in plan.without:
                 if name not in (*(process.__name__ for process in _PROCESSES), "moves"):

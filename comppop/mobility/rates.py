@@ -1,5 +1,6 @@
 """A scenario's rates, as changed in the year at hand, and the drawing of events from them."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from comppop.hierarchy import zones_within
 from comppop.io.files import Files
 from comppop.io.labels import match_labels
 from comppop.io.tables import one_spelling
-from comppop.spec.scenario import Change, RateTable, Scenario
+from comppop.spec.scenario import Change, RateTable, Scenario, load_scenario
 from comppop.spec.sources import Source
 
 _SMALL_RANGE = 1000
@@ -63,13 +64,30 @@ class _Rate:
         return match_labels(column, self.labels[name])
 
 
-class Rates:
-    def __init__(self, scenario: Scenario, state: State, file: object) -> None:
-        self.scenario, self.state, self.file, self.files = scenario, state, file, Files(Path())
+@dataclass(frozen=True)
+class Setup:
+    """A scenario with its rate files read, so that it can go to another machine. `rates` has its own, then each change's."""
+
+    scenario: Scenario
+    rates: list[dict[str, _Rate]]
+    file: str
+
+    @classmethod
+    def load(cls, path: str | Path | None) -> "Setup":
+        scenario, files = load_scenario(Path(path) if path else None), Files(Path())
         parts: list[Scenario | Change] = [scenario, *scenario.change]
-        self._rates = [{name: _Rate(rate, self.files) for name, rate in part.rates.items()} for part in parts]
-        with located(file, "change.zones"):
-            self.zones = [zones_within(state.geographies, change.zones) for change in scenario.change]
+        return cls(
+            scenario,
+            [{name: _Rate(rate, files) for name, rate in part.rates.items()} for part in parts],
+            str(path or ""),
+        )
+
+
+class Rates:
+    def __init__(self, setup: Setup, state: State) -> None:
+        self.scenario, self._rates, self.file, self.state = setup.scenario, setup.rates, setup.file, state
+        with located(self.file, "change.zones"):
+            self.zones = [zones_within(state.geographies, change.zones) for change in self.scenario.change]
         self.alignment: list[tuple[int, str, int, int]] = []
 
     def first_year(self, change: Change) -> int:

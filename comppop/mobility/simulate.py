@@ -1,7 +1,7 @@
 """Run a scenario and its baseline over replicates, and compare them."""
 
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -13,12 +13,13 @@ from scipy.special import stdtrit
 from comppop.agents.city import City
 from comppop.errors import InputError
 from comppop.io.folders import check_replaceable, whole_folder
+from comppop.io.parquet import open_writer, to_arrow
 from comppop.io.spreadsheets import csv_into, write_manifest
-from comppop.io.store import TableWriter, load, opened, to_arrow, write_population
+from comppop.io.store import load, opened, write_population
 from comppop.mobility.model import MobilityModel
-from comppop.pipeline.workers import Progress, available_cores, in_order
+from comppop.mobility.rates import Setup
+from comppop.pipeline.workers import Progress, Workers, silent
 from comppop.population import Population
-from comppop.spec.scenario import load_scenario
 
 OUTSIDE = "(outside)"
 CAVEAT = "Many of the model's rates and weights are assumed. Its results follow from those, and are not forecasts."
@@ -42,8 +43,8 @@ class Simulation:
 
 
 @dataclass(frozen=True)
-class _FromFile:
-    scenario: str | Path
+class _Plain:
+    scenario: Setup
 
     def __call__(self, population: Population, seed: int) -> City:
         return MobilityModel(population, self.scenario, seed=seed)
@@ -58,14 +59,18 @@ def simulate(
     seed: int | None = None,
     replicates: int | None = None,
     workers: int | None = None,
+    backend: str | None = None,
+    scheduler: Any = None,
     progress: Progress | None = None,
 ) -> Simulation:
     """Run the mobility model. To continue a run, give its `final` population.
 
     If the scenario names a `baseline`, both are run on the same random numbers, and compared.
     `years`, `seed` and `replicates` replace the scenario's own. The event log is kept only in `out`.
+    `workers`, `backend` and `scheduler` are as for `build`, and run the replicates.
     """
-    plan, population = load_scenario(Path(scenario)), opened(population)
+    setup, population = Setup.load(scenario), opened(population)
+    plan = setup.scenario
     seed = population.manifest.get("simulation", {}).get("seed", plan.seed) if seed is None else seed
     years, replicates = plan.years if years is None else years, plan.replicates if replicates is None else replicates
     if min(years, replicates) < 1 or seed < 0:
@@ -79,18 +84,9 @@ def simulate(
         "notes": [CAVEAT],
         "scenario": described,
     }
-    baseline = _FromFile(plan.baseline) if plan.baseline else None
-    return run(
-        _FromFile(scenario),
-        baseline,
-        population,
-        out,
-        years,
-        range(seed, seed + replicates),
-        workers,
-        progress,
-        manifest,
-    )
+    baseline, seeds = _Plain(Setup.load(plan.baseline)) if plan.baseline else None, range(seed, seed + replicates)
+    with Workers(workers, backend, scheduler) as pool:
+        return run(_Plain(setup), baseline, population, out, years, seeds, pool, progress or silent, manifest)
 
 
 def run(
@@ -100,29 +96,30 @@ def run(
     out: str | Path | None,
     years: int,
     seeds: range,
-    workers: int | None,
-    progress: Progress | None,
+    workers: Workers,
+    report: Progress,
     manifest: dict[str, Any],
 ) -> Simulation:
-    report = progress or (lambda *_: None)
     if out is not None:
         check_replaceable(Path(out))
     model = scenario(population, seeds[0])
     with ExitStack() as stack:
         folder = None if out is None else stack.enter_context(whole_folder(Path(out)))
-        log, flows = stack.enter_context(closing(TableWriter(folder))), []
+        log, flows = None, []
         for done in range(years):
             report("Simulating", done, years)
             model.step()
             flows.append(_flows(model.events))
             if folder:
-                log.append("events", to_arrow(model.events))
+                events = to_arrow(model.events)
+                log = log or stack.enter_context(open_writer(events.schema, folder / "events.parquet"))
+                log.write_table(events)
         report("Simulating", years, years)
-        log.close()
         tasks = [(maker, seed) for maker in (scenario, baseline) for seed in seeds if maker][1:]
         runs = [model.summary(by_zone=True)]
-        report("Replicates", 0, len(tasks)) if tasks else None
-        for done, figures in enumerate(in_order(_figures, (population, years), tasks, workers or available_cores()), 1):
+        if tasks:
+            report("Replicates", 0, len(tasks))
+        for done, figures in enumerate(workers.map(_figures, (population, years), tasks), 1):
             runs.append(figures)
             report("Replicates", done, len(tasks))
         final, comparison = (

@@ -7,7 +7,7 @@ import pandas as pd
 
 from comppop.errors import InputError, LinkError, located
 from comppop.expressions import Name, Scope
-from comppop.io.store import point_wkb
+from comppop.io.parquet import point_wkb
 from comppop.linking.outcomes import broken_rules, explain
 from comppop.linking.ruleset import RuleSet, compile_rules
 from comppop.pipeline.housing import house

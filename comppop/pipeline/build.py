@@ -1,7 +1,10 @@
 """A build from start to finish."""
 
+import hashlib
+import json
 import platform
 import sys
+import tempfile
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
@@ -10,27 +13,20 @@ import numpy as np
 import pandas as pd
 
 from comppop.errors import InputError
-from comppop.io.folders import check_replaceable, whole_folder
-from comppop.io.store import TableWriter, load, to_arrow
+from comppop.io.folders import check_replaceable, read_manifest, whole_folder
+from comppop.io.parquet import write_table
+from comppop.io.store import in_memory, load, write_store_manifest
 from comppop.pipeline import evidence
-from comppop.pipeline.area import Area, assemble
+from comppop.pipeline.area import assemble
+from comppop.pipeline.dividing import areas, divide
 from comppop.pipeline.housing import summary_of
 from comppop.pipeline.output import Output
 from comppop.pipeline.plan import Plan, make_plan
 from comppop.pipeline.preparation import prepare
-from comppop.pipeline.workers import Progress, available_cores, in_order
+from comppop.pipeline.selecting import select
+from comppop.pipeline.workers import Progress, Workers, silent
 from comppop.population import Population
-from comppop.streams import stream
-from comppop.synthesis.optimise import Selection, flatten, optimise
-from comppop.synthesis.problem import Problem
-from comppop.synthesis.reconcile import Targets
-from comppop.synthesis.reconstruction import restratify
-from comppop.synthesis.reweighting import reweight
 
-# An area has about this many units of its largest level. Rules' shares are tuned over an area, so changing the number
-# changes results.
-_AREA_UNITS = 30_000
-_SYNTHESIS_TASKS = 32
 _LIBRARIES = ("comppop", "numpy", "pandas", "numba", "llvmlite", "scipy", "pyarrow", "pydantic", "shapely", "pyogrio")
 
 
@@ -41,6 +37,9 @@ def build(
     data: str | Path | None = None,
     seed: int | None = None,
     workers: int | None = None,
+    backend: str | None = None,
+    scheduler: Any = None,
+    resume: bool = False,
     progress: Progress | None = None,
 ) -> Population:
     """Build the population that a spec describes.
@@ -51,125 +50,80 @@ def build(
         data: The folder that the spec's input paths start from. By default, the spec's own.
         seed: Replaces the spec's seed.
         workers: How many areas to work on at once. By default, one for each core. It never changes the result.
+        backend: `threads` (the default), `processes` or `dask`. Nor does this.
+        scheduler: The address of a Dask scheduler, or a `distributed.Client`.
+        resume: Carry on with a build into `out` that was cut short.
         progress: Called with the name of a stage, how much of it is done, and how much there is.
 
     Raises:
         InputError: If the input cannot be used. Nothing is written.
     """
-    if (workers is not None and workers < 1) or (seed is not None and seed < 0):
-        raise InputError("workers must be 1 or more, and the seed 0 or more", "Change the number.")
-    report = progress or (lambda *_: None)
-    if out is not None:
-        check_replaceable(Path(out))
-    report("Reading", 0, 1)
-    plan = make_plan(Path(spec), None if data is None else Path(data), seed)
-    report("Reading", 1, 1)
-    return run_plan(plan, out, workers, report)
+    if (seed is not None and seed < 0) or (resume and out is None):
+        raise InputError(
+            "the seed must be 0 or more, and only a build into a folder can be resumed", "Change the option."
+        )
+    report = progress or silent
+    with Workers(workers, backend, scheduler) as pool:
+        if out is not None:
+            check_replaceable(Path(out))
+        report("Reading", 0, 1)
+        plan = make_plan(Path(spec), None if data is None else Path(data), seed)
+        report("Reading", 1, 1)
+        return run_plan(plan, pool, out, report, resume)
 
 
-def run_plan(plan: Plan, out: str | Path | None, workers: int | None, progress: Progress | None) -> Population:
-    report = progress or (lambda *_: None)
+def run_plan(
+    plan: Plan, workers: Workers, out: str | Path | None = None, report: Progress = silent, resume: bool = False
+) -> Population:
+    fingerprint = _fingerprint(plan)
     with ExitStack() as stack:
-        folder = None if out is None else stack.enter_context(whole_folder(Path(out)))
-        writer = stack.enter_context(closing(TableWriter(folder, plan.crs)))
-        manifest = _run(plan, workers or available_cores(), writer, report)
-    return writer.in_memory(manifest) if out is None else load(out)
+        target = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "population" if out is None else Path(out)
+        if resume and (read_manifest(target) or {}).get("fingerprint") == fingerprint:
+            return load(target)
+        with whole_folder(target, fingerprint, resume) as folder:
+            _run(plan, workers, folder, report, fingerprint)
+        return in_memory(load(target)) if out is None else load(target)
 
 
-def _run(plan: Plan, workers: int, writer: TableWriter, report: Progress) -> dict[str, Any]:
-    ready, seed = prepare(plan), plan.spec.seed
-    plan, compiled, targets, totals, problems, borrowing = (
-        ready.plan,
-        ready.rules,
-        ready.targets,
-        ready.totals,
-        ready.problems,
-        ready.borrowing,
-    )
-    selections = {name: _synthesise(problems[name], borrowing[name], seed, workers, report) for name in problems}
-    selections = {name: selections.get(name) or _reconstructed(plan, name, targets[name]) for name in plan.levels}
-    for name, chosen in selections.items():
-        if borrowers := [selection.borrowed for selection in chosen if selection.borrowed]:
-            plan.notes.append(f"{len(borrowers):,} zones drew {sum(borrowers):,} {name} from outside their own pool.")
-
-    output, areas = Output(plan, writer), _areas(plan, totals, selections, seed)
-    stage = "Linking" if plan.links else "Writing"
-    report(stage, 0, len(areas))
-    for done, assembled in enumerate(in_order(assemble, plan, areas, workers), 1):
-        output.add(assembled)
-        report(stage, done, len(areas))
-
-    fit = evidence.fit_table(plan, targets, selections)
+def _run(plan: Plan, workers: Workers, folder: Path, report: Progress, fingerprint: str) -> None:
+    """Checkpoints go beside `folder`, and are removed with its parent when it is complete."""
+    ready = prepare(plan)
+    plan, spools = ready.plan, {name: select(ready, name, folder.parent, workers, report) for name in plan.levels}
+    divisions, stage = divide(ready), "Linking" if plan.links else "Writing"
+    with closing(Output(plan, folder, folder.parent, min(workers.count, 4))) as output:
+        report(stage, output.done, len(divisions))
+        for assembled in workers.map(assemble, plan.for_assembly(), areas(ready, divisions[output.done :], spools)):
+            output.add(assembled)
+            report(stage, output.done, len(divisions))
+    fit = evidence.fit_table(plan, ready.targets, spools)
     changes = pd.concat(output.changes).sort_values("change", kind="stable")
     plan.notes.extend(summary_of(changes))
     tables = {
-        "stock_changes": changes,
         "zones": evidence.zones_table(plan),
         "fit": fit.drop(columns="reason"),
         "adjustments": evidence.adjustments_table(fit),
-        "rules": evidence.rules_table(compiled, output.tallies),
+        "rules": evidence.rules_table(ready.rules, output.tallies),
         "violations": evidence.violations_table(output.violations),
-        "signatures": evidence.signatures_table(plan, problems),
+        "signatures": evidence.signatures_table(plan, ready.problems),
+        "stock_changes": changes,
     }
     for name, table in tables.items():
-        writer.append(name, to_arrow(table))
-    return writer.finish(
-        {
-            **_provenance(plan, seed),
-            "levels": output.counts(),
-            "parents": output.parents,
-            "fit": evidence.fit_summary(fit),
-        }
-    )
+        write_table(table, folder / f"{name}.parquet", plan.crs)
+    results = {"levels": output.counts(), "parents": output.parents, "fit": evidence.fit_summary(fit), "crs": plan.crs}
+    rows = output.counts() | {name: len(table) for name, table in tables.items()}
+    write_store_manifest(folder, _provenance(plan) | results | {"fingerprint": fingerprint}, rows)
 
 
-def _optimise(shared: tuple[Problem, np.ndarray, int], blocks: list[np.ndarray]) -> list[Selection]:
-    return (reweight if shared[0].search.method == "ipf" else optimise)(shared[0], blocks, shared[1], shared[2])
+def _fingerprint(plan: Plan) -> str:
+    """All that decides a result: the content of the spec and its inputs, the seed, and the code that draws."""
+    parts = [sorted(plan.files.hashes.values()), plan.spec.seed, sys.modules["comppop"].__version__, np.__version__]
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 
 
-def _reconstructed(plan: Plan, name: str, targets: Targets) -> list[Selection]:
-    zone = plan.levels[name].zone
-    if zone is None:
-        return []
-    selections = restratify(zone, targets.strata, [stream(plan.spec.seed, "strata", name, z) for z in plan.zones.codes])
-    if changes := int(np.abs(np.bincount(*flatten(selections)[1:], len(zone)) - 1).sum()):
-        plan.notes.append(
-            f"So that the link's counts can hold, {changes:,} reconstructed {name} were left out or copied."
-        )
-    return selections
-
-
-def _synthesise(problem: Problem, borrowing: np.ndarray, seed: int, workers: int, report: Progress) -> list[Selection]:
-    blocks, stage = problem.blocks(), f"Fitting {problem.name}"
-    count = min(len(blocks), _SYNTHESIS_TASKS)
-    tasks = [blocks[n::count] for n in range(count)]
-    selections: list[Selection] = []
-    report(stage, 0, count)
-    for done, chosen in enumerate(in_order(_optimise, (problem, borrowing, seed), tasks, workers), 1):
-        selections += chosen
-        report(stage, done, count)
-    return sorted(selections, key=lambda selection: selection.zone)
-
-
-def _areas(plan: Plan, totals: dict[str, np.ndarray], selections: dict[str, list[Selection]], seed: int) -> list[Area]:
-    """Where rules link, zones are dealt out like cards, so that each area is a cross-section of the region.
-
-    The declared shares then hold in each area without being forced on every neighbourhood.
-    """
-    zones = np.arange(len(plan.zones.codes))
-    count = int(np.clip(round(max((level.sum() for level in totals.values()), default=0) / _AREA_UNITS), 1, len(zones)))
-    area_of = zones % count if plan.links else zones * count // len(zones)
-    areas = [Area(zones[area_of == n], {name: [] for name in selections}, seed) for n in range(count)]
-    for name, chosen in selections.items():
-        for selection in chosen:
-            areas[area_of[selection.zone]].selections[name].append(selection)
-    return areas
-
-
-def _provenance(plan: Plan, seed: int) -> dict[str, Any]:
+def _provenance(plan: Plan) -> dict[str, Any]:
     versions = {name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules}
     return {
-        "seed": seed,
+        "seed": plan.spec.seed,
         "spec": plan.spec.model_dump(mode="json", by_alias=True, exclude_none=True),
         "rules": {link.members: link.rules.model_dump(mode="json", exclude_none=True) for link in plan.links},
         "building_types": plan.stock and plan.stock.types.model_dump(mode="json"),

@@ -1,5 +1,7 @@
 """The tables that say how a population was made: its zones, fit, adjustments, rules and violations."""
 
+from itertools import zip_longest
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -7,12 +9,14 @@ from scipy import sparse
 from comppop.linking.outcomes import rule_rows
 from comppop.linking.ruleset import RuleSet
 from comppop.pipeline.plan import Plan
+from comppop.pipeline.selecting import Spool
 from comppop.spec.sources import REGION
-from comppop.synthesis.optimise import Selection, flatten
+from comppop.synthesis.optimise import flatten
 from comppop.synthesis.problem import Problem
 from comppop.synthesis.reconcile import Targets
 from comppop.validation.cells import fit_rows, join_fit_rows
 
+_ZONES_AT_ONCE = 200
 _RULE_COLUMNS = {"level": object, "rule": object, "kind": object, "band": object}
 _SIGNATURE_COLUMNS = {
     "level": object,
@@ -37,17 +41,21 @@ def zones_table(plan: Plan) -> pd.DataFrame:
     return zones
 
 
-def fit_table(plan: Plan, targets: dict[str, Targets], selections: dict[str, list[Selection]]) -> pd.DataFrame:
+def fit_table(plan: Plan, targets: dict[str, Targets], spools: dict[str, Spool]) -> pd.DataFrame:
     """Counted afresh from the chosen records, not taken from the search. It has a `reason` for each adjustment."""
     parts = []
     for name, level in plan.levels.items():
-        zone, records, counts = flatten(selections[name])
-        uses = sparse.csr_array(
-            (counts.astype(np.float64), (zone, records)), (len(plan.zones.codes), len(level.sample.records))
-        )
-        for original, adjusted, reasons in zip(level.tables, targets[name].tables, targets[name].reasons, strict=True):
-            parts.append(fit_rows(name, original, uses, adjusted.counts, reasons))
-        parts += [fit_rows(name, table, uses) for table in level.held_out]
+        tables, zones = [*level.tables, *level.held_out], len(plan.zones.codes)
+        built = [np.zeros((zones, len(table.cells))) for table in tables]
+        for start in range(0, zones if tables else 0, _ZONES_AT_ONCE):
+            stop = min(start + _ZONES_AT_ONCE, zones)
+            zone, records, counts = flatten(list(spools[name].read(range(start, stop))))
+            uses = sparse.csr_array((counts * 1.0, (zone - start, records)), (stop - start, len(level.sample.records)))
+            for table, by_zone in zip(tables, built, strict=True):
+                by_zone[start:stop] = (uses @ table.incidence).toarray()
+        adjusted = [(table.counts, why) for table, why in zip(targets[name].tables, targets[name].reasons, strict=True)]
+        for table, by_zone, changes in zip_longest(tables, built, adjusted):
+            parts.append(fit_rows(name, table, by_zone, *(changes or ())))
     return join_fit_rows(parts)
 
 

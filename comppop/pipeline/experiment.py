@@ -13,7 +13,8 @@ from comppop.expressions import evaluate, parse
 from comppop.hierarchy import scope_of
 from comppop.io.store import opened
 from comppop.io.toml_text import toml_section
-from comppop.pipeline.build import Progress, build
+from comppop.pipeline.build import build
+from comppop.pipeline.workers import Progress
 from comppop.population import Population
 from comppop.spec.loading import Expression, Model, listed, load_toml
 from comppop.streams import stream

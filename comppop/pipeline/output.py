@@ -1,78 +1,133 @@
-"""Give each area's units their keys, and append them to the population's tables."""
+"""Give each area's units their keys, write them as parts of the population's tables, and remember that they are done."""
+
+import json
+from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from comppop.census import stock_changes
-from comppop.io.store import TableWriter, to_arrow
+from comppop.io.folders import whole_file
+from comppop.io.parquet import write_table
+from comppop.io.store import part_path, rows_on_disk
 from comppop.pipeline.area import Assembled
 from comppop.pipeline.plan import Plan
 from comppop.pipeline.units import Units, rows_of
 from comppop.population import CORE_LEVELS, key
-from comppop.spec.build import Households
 from comppop.spec.sources import ZONE
 
 
 class Output:
-    """Keys count from 1, in the order of the areas. Members are stored next to the rest of their group."""
+    """Keys count from 1, in the order of the areas. Members are stored next to the rest of their group.
 
-    def __init__(self, plan: Plan, writer: TableWriter) -> None:
-        self.plan, self.writer = plan, writer
+    An area is done once its receipt is in `notes`, which is written after its parts. `writers` threads write them.
+    """
+
+    def __init__(self, plan: Plan, folder: Path, notes: Path, writers: int) -> None:
+        self.plan, self.folder, self.notes, self.writers = plan, folder, notes, writers
+        self.done = 0
         self.levels: dict[str, int] = {}
         self.parents: dict[str, str] = {}
+        self.tallies: dict[str, np.ndarray] = {}
+        self.violations: list[tuple[str, str, str, int]] = []
         self.changes = [
             plan.stock.lots.changes if plan.stock and plan.stock.lots else stock_changes("", np.zeros(0), None)
         ]
-        self.tallies: dict[str, np.ndarray] = {}
-        self.violations: list[tuple[str, str, str, int]] = []
-        self._dropped: dict[str, set[str]] = {}
-        for name, level in plan.levels.items():
-            self._keep(name, level.source.keep if level.source else None, level.sample.records)
-            if isinstance(level.spec, Households) and level.spec.members:
-                self._keep("persons", level.spec.members.keep, level.sample.members)
+        self._pool = ThreadPoolExecutor(writers)
+        self._writing: deque[Future[None]] = deque()
+        while receipt := self._receipt(self.done):
+            self._count(receipt)
 
-    def _keep(self, level: str, keep: list[str] | None, records: pd.DataFrame) -> None:
-        self._dropped[level] = set() if keep is None else set(records.columns) - {"sample_id", *keep}
+    def _receipt(self, number: int) -> dict[str, Any] | None:
+        try:
+            receipt = json.loads((self.notes / f"area-{number}.json").read_text("utf-8"))
+            whole = all(
+                rows_on_disk(part_path(self.folder, name, number)) == rows for name, rows in receipt["rows"].items()
+            )
+        except (OSError, ValueError, pa.ArrowException):
+            return None
+        return receipt if whole else None
+
+    def _count(self, receipt: dict[str, Any]) -> None:
+        self.done += 1
+        self.parents |= receipt["parents"]
+        self.violations += map(tuple, receipt["violations"])
+        self.levels |= {name: self.levels.get(name, 0) + rows for name, rows in receipt["rows"].items()}
+        self.tallies |= {
+            name: self.tallies.get(name, 0) + np.array(tally) for name, tally in receipt["tallies"].items()
+        }
+        if receipt["changes"]:
+            self.changes.append(
+                pd.DataFrame(receipt["changes"], columns=self.changes[0].columns, dtype=object).astype(
+                    self.changes[0].dtypes
+                )
+            )
 
     def add(self, area: Assembled) -> None:
         codes = pd.Index([self.plan.zones.codes[zone] for zone in area.zones])
         ids: dict[str, np.ndarray] = {}
+        frames: dict[str, tuple[pd.DataFrame, np.ndarray | None]] = {}
 
-        def store(name: str) -> None:
+        def number(name: str) -> None:
             units, parent = area.levels[name], area.levels[name].parent_level
-            if parent:
-                self.parents[name] = parent
             if parent and parent not in ids:
-                store(parent)
+                number(parent)
             keys = {key(parent): ids[parent][units.parent]} if parent else {}
             order = _order(keys[key(parent)]) if parent else None
-            first = self.levels.get(name, 0) + 1
-            numbers = np.arange(first, first + len(units.zone))
+            numbers = np.arange(len(units.zone)) + self.levels.get(name, 0) + 1
             ids[name] = numbers if order is None else numbers[np.argsort(order)]
-            frame = self._frame(name, units, {key(name): ids[name], **keys}, codes)
-            self.writer.append(name, to_arrow(frame if order is None else rows_of(frame, order)))
-            self.levels[name] = first - 1 + len(frame)
+            frames[name] = _frame(units, {key(name): ids[name], **keys}, codes, self.plan.dropped(name)), order
 
         for name in area.levels:
             if name not in ids:
-                store(name)
-        self.changes += [] if area.changes is None else [area.changes]
-        for link in self.plan.links:
-            name, zone = link.members, area.levels[link.groups].zone
-            self.tallies[name] = self.tallies.get(name, 0) + area.tallies[name]
-            self.violations += [(name, rule, codes[zone[g]], ids[link.groups][g]) for g, rule in area.violations[name]]
+                number(name)
+        receipt = {
+            "rows": {name: len(frame) for name, (frame, _) in frames.items()},
+            "parents": {name: units.parent_level for name, units in area.levels.items() if units.parent_level},
+            "tallies": {name: tally.tolist() for name, tally in area.tallies.items()},
+            "violations": [
+                (link.members, rule, codes[area.levels[link.groups].zone[group]], int(ids[link.groups][group]))
+                for link in self.plan.links
+                for group, rule in area.violations[link.members]
+            ],
+            "changes": [] if area.changes is None else area.changes.to_numpy().tolist(),
+        }
+        self._writing.append(self._pool.submit(self._write, self.done, frames, receipt))
+        self._count(receipt)
+        while len(self._writing) > (self.writers if self.writers > 1 else 0):
+            self._writing.popleft().result()
 
-    def _frame(self, name: str, units: Units, keys: dict[str, np.ndarray], codes: pd.Index) -> pd.DataFrame:
-        """A sample column that has the name of a key is kept, with `sample_` before its name."""
-        columns = {**keys, ZONE: pd.Categorical.from_codes(units.zone, codes, validate=False)}
-        taken = {ZONE, *keys, *map(key, CORE_LEVELS)}
-        for column in sorted(units.frame.columns, key=lambda column: column != "sample_id"):
-            if column not in self._dropped.get(name, ()):
-                columns[f"sample_{column}" if column in taken else column] = units.frame[column].array
-        return pd.DataFrame(columns, copy=False)
+    def _write(
+        self, number: int, frames: dict[str, tuple[pd.DataFrame, np.ndarray | None]], receipt: dict[str, Any]
+    ) -> None:
+        for name, (frame, order) in frames.items():
+            path = part_path(self.folder, name, number)
+            path.parent.mkdir(exist_ok=True)
+            write_table(frame if order is None else rows_of(frame, order), path, self.plan.crs)
+        with whole_file(self.notes / f"area-{number}.json") as draft:
+            draft.write_text(json.dumps(receipt), "utf-8")
+
+    def close(self) -> None:
+        self._pool.shutdown()
+        while self._writing:
+            self._writing.popleft().result()
 
     def counts(self) -> dict[str, int]:
         return {name: self.levels[name] for name in (*CORE_LEVELS, *self.levels) if name in self.levels}
+
+
+def _frame(units: Units, keys: dict[str, np.ndarray], codes: pd.Index, dropped: set[str]) -> pd.DataFrame:
+    """A sample column that has the name of a key is kept, with `sample_` before its name."""
+    columns = {**keys, ZONE: pd.Categorical.from_codes(units.zone, codes, validate=False)}
+    taken = {ZONE, *keys, *map(key, CORE_LEVELS)}
+    for column in sorted(units.frame.columns, key=lambda column: column != "sample_id"):
+        if column not in dropped:
+            columns[f"sample_{column}" if column in taken else column] = units.frame[column]
+    return pd.DataFrame(columns, copy=False)
 
 
 def _order(parents: np.ndarray) -> np.ndarray | None:

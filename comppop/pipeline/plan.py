@@ -75,6 +75,28 @@ class Plan:
     def crs(self) -> dict | None:
         return self.stock.lots.crs if self.stock and self.stock.lots else self.shapes.crs if self.shapes else None
 
+    def dropped(self, name: str) -> set[str]:
+        """The sample's columns that a level's `keep` leaves out."""
+        level, members = self.levels.get(name), self.spec.households.members if self.spec.households else None
+        if name == "persons" and members and "households" in self.levels:
+            keep, frame = members.keep, self.levels["households"].sample.members
+        elif level and level.source:
+            keep, frame = level.source.keep, level.sample.records
+        else:
+            return set()
+        return set() if keep is None else set(frame.columns) - {"sample_id", *keep}
+
+    def for_assembly(self) -> "Plan":
+        """Without the tables and, if nothing is to read them, without the columns that are not kept."""
+        levels = {}
+        for name, level in self.levels.items():
+            sample = level.sample
+            if not self.links and not self.stock:
+                members = sample.members.drop(columns=list(self.dropped("persons")), errors="ignore")
+                sample = replace(sample, records=sample.records.drop(columns=list(self.dropped(name))), members=members)
+            levels[name] = LevelPlan(level.spec, sample, [], [])
+        return replace(self, levels=levels)
+
     @property
     def notes(self) -> list[str]:
         return self.files.notes

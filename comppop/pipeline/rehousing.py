@@ -10,9 +10,10 @@ from comppop.errors import InputError
 from comppop.hierarchy import zone_rows
 from comppop.io.folders import check_replaceable
 from comppop.io.store import opened, stored
-from comppop.pipeline.build import Progress, run_plan
+from comppop.pipeline.build import run_plan
 from comppop.pipeline.housing import HOUSED_IN
 from comppop.pipeline.plan import LevelPlan, plan_around
+from comppop.pipeline.workers import Progress, Workers, silent
 from comppop.population import WEIGHT, Population
 
 
@@ -37,7 +38,8 @@ def rehouse(
     units = Microdata("", frame, np.ones(len(frame)))
     level = LevelPlan(None, units, [], [], zone=zone_rows(old, "households"))
     plan = plan_around(Path(spec), Path(data) if data else None, seed, list(old.zones["zone"]), level)
-    new = run_plan(plan, None, None, progress)
+    with Workers() as workers:
+        new = run_plan(plan, workers, report=progress or silent)
     placed = new.households.sort_values("_row", ignore_index=True)
     kept.insert(1, "dwelling_id", placed["dwelling_id"])
     tables = {name: new._tables[name] for name in ("dwellings", "buildings", "stock_changes")}

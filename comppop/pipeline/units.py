@@ -20,7 +20,13 @@ class Units:
 
 def rows_of(frame: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
     """`frame.take`, without gathering the columns into blocks."""
-    return pd.DataFrame({name: column.array.take(rows) for name, column in frame.items()}, copy=False)
+    return pd.DataFrame(
+        {
+            name: column.to_numpy().take(rows) if isinstance(column.dtype, np.dtype) else column.array.take(rows)
+            for name, column in frame.items()
+        },
+        copy=False,
+    )
 
 
 def members_of(sample: Microdata, records: np.ndarray, zone: np.ndarray) -> Units:

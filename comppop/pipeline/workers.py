@@ -1,36 +1,147 @@
-"""Run tasks on several workers, giving the results in order."""
+"""Run tasks on threads, on processes or on a Dask cluster, giving the results in order.
 
+What the tasks share goes to each worker once. No worker of a cluster reads or writes a file.
+"""
+
+import multiprocessing
 import os
+import pickle
+import signal
+import tempfile
+import threading
+import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import ExitStack
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+from comppop.errors import ComppopError, InputError, suggest
 
 Progress = Callable[[str, int, int], None]
 Shared = TypeVar("Shared")
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+BACKENDS = ("threads", "processes", "dask")
 
 
-def in_order(
-    function: Callable[[Shared, Task], Result], shared: Shared, tasks: Iterable[Task], workers: int
-) -> Iterator[Result]:
-    """`function(shared, task)` for each task. Few results wait at a time. The kernels release the GIL."""
-    if workers == 1:
-        yield from (function(shared, task) for task in tasks)
-        return
-    pool = ThreadPoolExecutor(workers)
-    running: deque[Future[Result]] = deque()
-    try:
-        for task in tasks:
-            running.append(pool.submit(function, shared, task))
-            if len(running) > 2 * workers:
+def silent(_stage: str, _done: int, _total: int) -> None:
+    """Progress that goes nowhere."""
+
+
+class Workers:
+    """`scheduler` is an address or a Dask client. Nothing is started until there is a task."""
+
+    def __init__(self, count: int | None = None, backend: str | None = None, scheduler: Any = None) -> None:
+        self.backend, self._scheduler = backend or ("threads" if scheduler is None else "dask"), scheduler
+        if self.backend not in BACKENDS:
+            raise InputError(f"there is no backend '{backend}'", suggest(self.backend, BACKENDS))
+        if (count is not None and count < 1) or (scheduler is not None and self.backend != "dask"):
+            raise InputError("workers must be 1 or more, and a scheduler is for the dask backend", "Change the option.")
+        self.count = count or (
+            len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        )
+        self._stack = ExitStack()
+        self._pool: Any = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stack.close()
+
+    def map(
+        self, function: Callable[[Shared, Task], Result], shared: Shared, tasks: Iterable[Task]
+    ) -> Iterator[Result]:
+        """`function(shared, task)` for each task. Few results wait at a time."""
+        if self.backend == "threads" and self.count == 1:
+            yield from (function(shared, task) for task in tasks)
+            return
+        submit = None
+        running: deque[Any] = deque()
+        try:
+            for task in tasks:
+                submit = submit or self._submitter(function, shared)
+                running.append(submit(task))
+                if len(running) > 2 * self._width():
+                    yield running.popleft().result()
+            while running:
                 yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
-    finally:
-        pool.shutdown(cancel_futures=True)
+        except BrokenExecutor:
+            mend = "It may have run out of memory. In a script, start the work under `if __name__ == '__main__':`."
+            raise ComppopError(f"a worker process died. {mend}") from None
+        finally:
+            for future in running:
+                future.cancel()
+
+    def _width(self) -> int:
+        return max(self.count, sum(self._pool.nthreads().values())) if self.backend == "dask" else self.count
+
+    def _submitter(self, function: Callable[[Shared, Task], Result], shared: Shared) -> Callable[[Task], Any]:
+        pool = self._pool = self._pool or self._start()
+        if self.backend == "threads":
+            return lambda task: pool.submit(function, shared, task)
+        packed = pickle.dumps(shared, pickle.HIGHEST_PROTOCOL)
+        if self.backend == "processes":
+            path = Path(self._stack.enter_context(tempfile.TemporaryDirectory())) / "shared"
+            path.write_bytes(packed)
+            return lambda task: pool.submit(_with_file, function, path, task)
+        # As a task, and not scattered data, it can be made again if the workers that hold it die.
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            held = pool.submit(pickle.loads, packed, pure=False)
+        return lambda task: pool.submit(_with_bytes, function, held, pickle.dumps(task), pure=False)
+
+    def _start(self) -> Any:
+        if self.backend == "threads":
+            return self._stack.enter_context(ThreadPoolExecutor(self.count))
+        if self.backend == "processes":
+            return self._stack.enter_context(
+                ProcessPoolExecutor(self.count, multiprocessing.get_context("spawn"), _follow_parent)
+            )
+        try:
+            from distributed import Client, LocalCluster
+        except ImportError:
+            raise InputError("the dask backend is not installed", "Install comppop with its 'cluster' extra.") from None
+        if isinstance(self._scheduler, Client):
+            return self._scheduler
+        address = self._scheduler or self._stack.enter_context(
+            LocalCluster(
+                n_workers=self.count,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+            )
+        )
+        try:
+            return self._stack.enter_context(Client(address, set_as_default=False))
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot reach the scheduler ({error})", "Check its address, and that it runs.") from None
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
+
+    def wait() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=wait, daemon=True).start()
+
+
+@lru_cache(maxsize=1)
+def _unpacked(path: Path) -> Any:
+    return pickle.loads(path.read_bytes())
+
+
+def _with_file(function: Callable[[Any, Task], Result], path: Path, task: Task) -> Result:
+    return function(_unpacked(path), task)
+
+
+def _with_bytes(function: Callable[[Shared, Any], Result], shared: Shared, task: bytes) -> Result:
+    return function(shared, pickle.loads(task))

@@ -1,12 +1,13 @@
 """Combinatorial optimisation of a block of zones: rake, draw, swap, restart, and borrow if allowed."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from comppop.streams import stream
 from comppop.synthesis.block import Block, Blocks, Signatures
+from comppop.synthesis.coupling import schedule
 from comppop.synthesis.problem import Problem
 from comppop.synthesis.raking import draw, rake, spread
 from comppop.synthesis.swaps import excesses, search
@@ -87,11 +88,13 @@ def _solve(maker: Blocks, zones: np.ndarray, borrowing: np.ndarray, rng: np.rand
 
 def expected_totals(problem: Problem, classes: np.ndarray, count: int, borrowing: np.ndarray) -> np.ndarray:
     """Zones by classes: how many units of each class of record the raked weights expect."""
-    maker, totals = Blocks(problem), np.zeros((len(problem.zones), count))
+    wide = schedule(problem).wide
+    costs = [cost * (n not in wide) for n, cost in enumerate(problem.costs)]
+    maker, totals = Blocks(replace(problem, costs=costs)), np.zeros((len(problem.zones), count))
     mix = np.zeros((len(problem.stratum), totals.shape[1]))
     signature = np.repeat(np.arange(len(mix)), np.diff(problem.starts))
     np.add.at(mix, (signature, classes[problem.records]), problem.record_weights / maker.weights[signature])
-    for zones in problem.blocks():
+    for zones in problem.blocks(without=wide):
         block, signatures, used = maker.make(zones, borrowing[zones])
         totals[zones] = raked(block, signatures) @ mix[used]
     return totals

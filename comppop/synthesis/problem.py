@@ -1,5 +1,6 @@
 """A level's tables and sample, collapsed to the distinct ways in which a record can add to the cells."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,10 +44,11 @@ class Problem:
     max_reuse: int | None
     search: Search
 
-    def blocks(self) -> list[np.ndarray]:
-        """The sets of zones that share a table, and so are fitted together."""
+    def blocks(self, without: Collection[int] = ()) -> list[np.ndarray]:
+        """The sets of zones that share a table, and so are fitted together. `without` numbers tables to ignore."""
         zones = np.arange(len(self.zones))
-        anchors = [np.unique(t.areas.of_zone, return_index=True)[1][t.areas.of_zone] for t in self.tables]
+        areas = [table.areas.of_zone for n, table in enumerate(self.tables) if n not in without]
+        anchors = [zones, *(np.unique(of_zone, return_index=True)[1][of_zone] for of_zone in areas)]
         block = components(len(zones), np.tile(zones, len(anchors)), np.concatenate(anchors))
         return np.split(np.argsort(block, kind="stable"), np.cumsum(np.bincount(block))[:-1])
 

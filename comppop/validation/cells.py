@@ -12,12 +12,12 @@ Rows = dict[str, np.ndarray | pd.Categorical]
 def fit_rows(
     level: str,
     table: Constraint,
-    uses: sparse.csr_array,
+    by_zone: np.ndarray,
     adjusted: np.ndarray | None = None,
     reasons: list[str] | None = None,
 ) -> Rows:
-    """`uses` is zones by records."""
-    built = sum_rows((uses @ table.incidence).toarray(), table.areas.of_zone, len(table.counts))
+    """`by_zone` has the built counts, zones by cells."""
+    built = sum_rows(by_zone, table.areas.of_zone, len(table.counts))
     area, cell = np.divmod(np.arange(built.size), built.shape[1])
 
     def text(labels: list[str], rows: np.ndarray) -> pd.Categorical:
@@ -46,7 +46,7 @@ def join_fit_rows(parts: list[Rows]) -> pd.DataFrame:
         nothing = Constraint(
             "", "", "", Areas([], np.zeros(0, np.int64)), [""], np.zeros((0, 1)), sparse.csr_array((0, 1)), None
         )
-        parts = [fit_rows("", nothing, sparse.csr_array((0, 0)))]
+        parts = [fit_rows("", nothing, np.zeros((0, 1)))]
     texts = [name for name, column in parts[0].items() if isinstance(column, pd.Categorical)]
     join = {name: pd.api.types.union_categoricals if name in texts else np.concatenate for name in parts[0]}
     return pd.DataFrame({name: how([part[name] for part in parts]) for name, how in join.items()})

@@ -40,7 +40,6 @@ def held_out_fit(population: Population, path: Path, data: Path | None, notes: l
                     )
                 read = read_counts(files, table, population.manifest["spec"]["geography"]["zone"])
                 table = table.model_copy(update={"use": "held-out"})
-                parts.append(
-                    fit_rows(level, make_constraint(read, table, units, geographies[table.geography], []), uses)
-                )
+                tied = make_constraint(read, table, units, geographies[table.geography], [])
+                parts.append(fit_rows(level, tied, (uses @ tied.incidence).toarray()))
     return join_fit_rows(parts).drop(columns="reason")

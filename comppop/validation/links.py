@@ -8,6 +8,7 @@ from comppop.expressions import evaluate_mask, evaluate_numbers, parse
 from comppop.hierarchy import parent_of, scope_of, weights_of
 from comppop.population import Population
 
+COLUMNS = ("relation", "age", "sex", "employment", "income", "income_band")
 _CHILD, _PARTNER, _HEAD = (f"members.relation == '{relation}'" for relation in ("child", "partner", "head"))
 _PARENT = "members.relation in ['head', 'partner']"
 _CHILDREN, _COUPLE = f"count({_CHILD})", f"any({_PARTNER})"

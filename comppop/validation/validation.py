@@ -11,12 +11,12 @@ import pandas as pd
 from comppop.errors import InputError
 from comppop.hierarchy import geographies_of, weights_of
 from comppop.io.spreadsheets import write_tables
-from comppop.io.store import opened
+from comppop.io.store import opened, with_columns
 from comppop.population import Population
 from comppop.validation import statistics
 from comppop.validation.bound import best_possible
 from comppop.validation.held_out import held_out_fit
-from comppop.validation.links import link_checks
+from comppop.validation.links import COLUMNS, link_checks
 from comppop.validation.statistics import TABLE
 
 
@@ -79,7 +79,7 @@ def validate(
     summary = statistics.added_up(tables, TABLE).merge(statistics.correlations(cells), on=TABLE, how="left")
     zones = statistics.added_up(tables[tables["kind"] == "count"], ["geography", "area"])
     classes = {name: statistics.sae_classes(rows) for name, rows in zones.groupby("geography", observed=True)}
-    bounds, causes = best_possible(population)
+    bounds, causes = best_possible(with_columns(population, ()))
     others = [statistics.by_cell(fit_of(opened(other)), against) for other in replicates]
     return Validation(
         " ".join([_verdict(summary, tables, bounds, causes), *dict.fromkeys(notes)]),
@@ -90,8 +90,8 @@ def validate(
         pd.DataFrame(classes).T.rename(columns=str).rename_axis(index="geography", columns=None).reset_index(),
         bounds,
         causes,
-        _samples(population),
-        link_checks(population),
+        _samples(with_columns(population, ["sample_id"])),
+        link_checks(with_columns(population, COLUMNS)),
         *(_replicates([cells, *others]) if others else (pd.DataFrame(), pd.DataFrame())),
     )
 
