@@ -1,7 +1,17 @@
 """Builds beside PopulationSim."""
 
+import sys
+import time
+
+import pyarrow.parquet as pq
 from bench import Bench
-from measure import show
+from measure import comppop, once, show, warm
+
+_IMPORTS = """
+import gc; gc.disable()
+import numba, pandas, pyarrow.parquet, pydantic.main, scipy.sparse, typer
+numba.core.registry.cpu_target.target_context.refresh()
+"""
 
 
 def populationsim(bench: Bench) -> None:
@@ -9,3 +19,29 @@ def populationsim(bench: Bench) -> None:
         theirs, ours = bench.populationsim(case, two_processes), bench.scored_build(case)
         show(f"{case}, PopulationSim / comppop", theirs.seconds, ours.seconds, "s", least=12)
         show(f"{case}, PopulationSim / comppop", theirs.megabytes, ours.megabytes, "MB", least=1)
+
+
+def hamilton(bench: Bench) -> None:
+    theirs, ours = bench.populationsim("corvallis", True), warm(bench.build("hamilton"), bench.repeats)
+    show("Hamilton / PopulationSim on Corvallis", ours.seconds, theirs.seconds, "s", most=0.5)
+
+
+def workers(bench: Bench) -> None:
+    one, two = (bench.scored_build("delaware-known", "--workers", count) for count in (1, 2))
+    show("delaware-known, one worker / two", one.seconds, two.seconds, "s", least=1.7)
+
+
+def starting(bench: Bench) -> None:
+    """A first run, `--help`, and the floor: importing, and writing a finished Vancouver again."""
+    cache = {"NUMBA_CACHE_DIR": str(bench.scratch / "cache")}
+    first, second = (once(bench.build("hamilton"), env=cache).seconds for _ in range(2))
+    show("Hamilton, first run less second / allowance", first - second, 60, "s", most=1)
+    show("--help / allowance", warm(comppop("--help"), bench.repeats).seconds, 0.5, "s", most=1)
+    whole = warm(bench.build("vancouver"), bench.repeats).seconds
+    imports = warm([sys.executable, "-c", _IMPORTS], bench.repeats).seconds
+    tables = [pq.read_table(bench.scratch / "vancouver" / f"{name}.parquet") for name in ("persons", "households")]
+    start = time.perf_counter()
+    for table in tables:
+        pq.write_table(table, bench.scratch / "floor.parquet")
+    writing = (time.perf_counter() - start) / 2
+    show(f"Vancouver / imports ({imports:.2f} s) and writing on two cores", whole, imports + writing, "s")

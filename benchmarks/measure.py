@@ -4,11 +4,17 @@ import os
 import statistics
 import subprocess
 import sys
-import time
 from dataclasses import dataclass
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+_LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+code = subprocess.call(sys.argv[1:], stdout=sys.stderr)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+sys.exit(bool(code))
+"""
 
 
 @dataclass(frozen=True)
@@ -20,15 +26,13 @@ class Cost:
 
 
 def once(command: list[object], cwd: Path | None = None, env: dict[str, str] | None = None) -> Cost:
-    start = time.perf_counter()
-    with subprocess.Popen(
-        list(map(str, command)), cwd=cwd, env=os.environ | (env or {}), stdout=subprocess.PIPE, stderr=subprocess.STDOUT
-    ) as process:
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"{' '.join(map(str, command))} failed:\n{output.decode()[-2000:]}")
-    return Cost(time.perf_counter() - start, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10))
+    """A small process starts the command, because a child's peak size begins at that of its parent."""
+    launch = [sys.executable, "-S", "-c", _LAUNCHER, *map(str, command)]
+    done = subprocess.run(launch, cwd=cwd, env=os.environ | (env or {}), capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(f"{' '.join(launch[4:])} failed:\n{done.stderr[-2000:]}")
+    seconds, size = map(float, done.stdout.split())
+    return Cost(seconds, size / (2**20 if sys.platform == "darwin" else 2**10))
 
 
 def median(costs: list[Cost]) -> Cost:
@@ -52,4 +56,4 @@ def show(
     met = (least is None or ratio >= least) and (most is None or ratio <= most)
     target = f"at least {least:g}" if least else f"at most {most:g}" if most else ""
     verdict = f" (target {target}: {'met' if met else 'MISSED'})" if target else ""
-    print(f"{what}: {first:,.3g} / {second:,.3g} {unit} = {ratio:.2f}{verdict}", flush=True)
+    print(f"{what}: {first:,.4g} / {second:,.4g} {unit} = {ratio:.2f}{verdict}", flush=True)

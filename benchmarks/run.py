@@ -7,12 +7,12 @@ from pathlib import Path
 import builds
 import fitting
 import models
+import scale
 from bench import Bench
 from measure import ROOT
 
-BENCHMARKS = {
-    benchmark.__name__: benchmark for benchmark in (builds.populationsim, fitting.ipf, models.year, models.crime)
-}
+_ALL = (builds.populationsim, builds.hamilton, builds.workers, builds.starting, fitting.ipf, models.year, models.crime)
+BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (*_ALL, scale.tenfold, scale.nation)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -53,8 +53,8 @@ def check_replaceable(out: Path) -> None:
 def whole_folder(out: Path, fingerprint: str | None = None, resume: bool = False) -> Iterator[Path]:
     """A folder to write in, which becomes `out` if all goes well. Only one writer can have it at a time.
 
-    It lies in a hidden folder beside `out`. With a `fingerprint` of the inputs, that outlives any failure but bad input,
-    and `resume` takes it up again.
+    It lies in a hidden folder beside `out`. With a `fingerprint` of the inputs, that outlives any failure but bad
+    input, and `resume` takes it up again.
     """
     check_replaceable(out)
     out = out.resolve()

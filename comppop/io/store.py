@@ -92,7 +92,7 @@ class _Tables(Mapping[str, pd.DataFrame]):
         return len(self.sources)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A worker on another machine gets the files' content. Frames go too if they are read, as they may be edited."""
+        """A worker on another machine gets the files' content. Frames that are read go instead, with any edits."""
         return self.__dict__ | {"sources": {name: [] if name in self.frames else self.content(name) for name in self}}
 
     def content(self, name: str) -> list[bytes]:

@@ -9,7 +9,7 @@ from comppop.linking.ruleset import RuleSet
 from comppop.linking.state import Linked, State, first_assignment, seat_members
 from comppop.streams import stream
 
-_STEPS_A_MEMBER = 4
+_STEPS_A_MEMBER = 3
 _SORTED_COLUMNS = 4
 _LEAST_STEPS = 300
 _REPAIR_ROUNDS = 40

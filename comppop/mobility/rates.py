@@ -66,7 +66,7 @@ class _Rate:
 
 @dataclass(frozen=True)
 class Setup:
-    """A scenario with its rate files read, so that it can go to another machine. `rates` has its own, then each change's."""
+    """A scenario with its rate files read, to go to another machine. `rates` has its own, then each change's."""
 
     scenario: Scenario
     rates: list[dict[str, _Rate]]

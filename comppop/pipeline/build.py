@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from comppop.errors import InputError
 from comppop.io.folders import check_replaceable, read_manifest, whole_folder
@@ -68,6 +69,7 @@ def build(
             check_replaceable(Path(out))
         report("Reading", 0, 1)
         plan = make_plan(Path(spec), None if data is None else Path(data), seed)
+        pa.default_memory_pool().release_unused()
         report("Reading", 1, 1)
         return run_plan(plan, pool, out, report, resume)
 

@@ -1,4 +1,4 @@
-"""Give each area's units their keys, write them as parts of the population's tables, and remember that they are done."""
+"""Give each area's units their keys, write them as parts of the population's tables, and note that they are done."""
 
 import json
 from collections import deque

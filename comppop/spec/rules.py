@@ -69,7 +69,7 @@ class Rules(Model):
     description: str = ""
     size: Expression | None = None
     max_size: int | None = Field(None, ge=1)
-    sweeps: int = Field(36, ge=1, le=100_000)
+    sweeps: int = Field(50, ge=1, le=100_000)
     roles: dict[str, Role] = {}
     rule: list[Rule] = []
 

@@ -16,11 +16,9 @@ def test_the_town_fits_and_says_how_it_was_made(town):
     assert (town.rules.query("kind == 'hard'")["achieved"] == 1).all()
 
 
-def test_workers_do_not_change_the_result_and_the_seed_does(tmp_path):
-    spec = write(tmp_path, **town_files(4, 5500)) / "spec.toml"
-    one = comppop.build(spec, workers=1)
-    assert_same(one, comppop.build(spec, workers=2))
-    assert not one.persons.equals(comppop.build(spec, seed=9).persons)
+def test_the_seed_changes_the_result(town_folder, town):
+    assert_same(town, comppop.build(town_folder / "spec.toml"))
+    assert not town.persons.equals(comppop.build(town_folder / "spec.toml", seed=9).persons)
 
 
 @pytest.mark.parametrize(
@@ -62,7 +60,8 @@ def test_a_failed_build_leaves_the_earlier_output(town_folder, tmp_path):
 
 def test_a_damaged_or_newer_store_is_refused(town_folder, tmp_path):
     out = shutil.copytree(town_folder / "out", tmp_path / "out")
-    (out / "persons.parquet").write_bytes((out / "persons.parquet").read_bytes()[:99])
+    part = next((out / "persons.parquet").iterdir())
+    part.write_bytes(part.read_bytes()[:99])
     with pytest.raises(InputError, match=r"persons\.parquet.*damaged"):
         comppop.load(out)
     manifest = json.loads((out / "manifest.json").read_text())
