@@ -15,13 +15,19 @@ def seconds(action: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def a_year(population: Path) -> float:
-    """The median of five years, after one that loads the kernels."""
+def stepping(population: Path) -> Callable[[], object]:
+    """A model's `step`, after one year that loads the kernels."""
     from comppop import MobilityModel
 
     model = MobilityModel(population)
     model.step()
-    return statistics.median(seconds(model.step) for _ in range(5))
+    return model.step
+
+
+def in_turn(first: Callable[[], object], second: Callable[[], object]) -> tuple[float, float]:
+    """The median seconds of each, over five turns about."""
+    times = [(seconds(first), seconds(second)) for _ in range(5)]
+    return statistics.median(pair[0] for pair in times), statistics.median(pair[1] for pair in times)
 
 
 def year(bench: Bench) -> None:
@@ -31,9 +37,9 @@ def year(bench: Bench) -> None:
         def step(self) -> None:
             pass
 
-    ours, plain = a_year(bench.population("hamilton")), mesa.Model()
+    plain = mesa.Model()
     Idle.create_agents(plain, 457_325)
-    theirs = statistics.median(seconds(lambda: plain.agents.shuffle_do("step")) for _ in range(5))
+    ours, theirs = in_turn(stepping(bench.population("hamilton")), lambda: plain.agents.shuffle_do("step"))
     show("A year of Hamilton / Mesa's empty shuffle_do", ours, theirs, "s", most=1)
 
 

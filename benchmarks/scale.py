@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 from bench import Bench
 from measure import ROOT, comppop, once, show, warm
-from models import a_year
+from models import in_turn, stepping
 
 _APART = 60_000
 
@@ -50,13 +50,8 @@ def tenfold(bench: Bench) -> None:
     ten = once(comppop("build", _hamiltons(bench.scratch / "ten-data", 10), "--out", bench.scratch / "ten"))
     show("Ten Hamiltons / one", ten.seconds, one.seconds, "s", most=11)
     show("Ten Hamiltons / one", ten.megabytes, one.megabytes, "MB", most=2)
-    show(
-        "A year of ten Hamiltons / of one",
-        a_year(bench.scratch / "ten"),
-        a_year(bench.scratch / "hamilton"),
-        "s",
-        most=12,
-    )
+    years = in_turn(stepping(bench.scratch / "ten"), stepping(bench.scratch / "hamilton"))
+    show("A year of ten Hamiltons / of one", *years, "s", most=12)
 
 
 def nation(bench: Bench) -> None:

@@ -5,6 +5,8 @@ import json
 
 import numpy as np
 
+_IN_CACHE = 32_768
+
 
 def _key(seed: int, purpose: str, *keys: str | int) -> int:
     digest = hashlib.blake2b(json.dumps([int(seed), purpose, *map(str, keys)]).encode(), digest_size=16).digest()
@@ -18,13 +20,19 @@ def stream(seed: int, purpose: str, *keys: str | int) -> np.random.Generator:
 
 def keyed_bits(ids: np.ndarray, seed: int, purpose: str, *keys: str | int) -> np.ndarray:
     """64 random bits for each entity, which depend on its id and on no other entity (SplitMix64)."""
-    bits = ids.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-    bits += np.uint64(_key(seed, purpose, *keys) % 2**64)
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        bits ^= bits >> np.uint64(shift)
-        bits *= np.uint64(factor)
-    return bits ^ (bits >> np.uint64(31))
+    bits, key = ids.astype(np.uint64), np.uint64(_key(seed, purpose, *keys) % 2**64)
+    for start in range(0, len(bits), _IN_CACHE):
+        part = bits[start : start + _IN_CACHE]
+        part *= np.uint64(0x9E3779B97F4A7C15)
+        part += key
+        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+            part ^= part >> np.uint64(shift)
+            part *= np.uint64(factor)
+        part ^= part >> np.uint64(31)
+    return bits
 
 
 def keyed_uniform(ids: np.ndarray, seed: int, purpose: str, *keys: str | int) -> np.ndarray:
-    return (keyed_bits(ids, seed, purpose, *keys) >> np.uint64(11)).view(np.int64) * 2.0**-53
+    bits = keyed_bits(ids, seed, purpose, *keys)
+    bits >>= np.uint64(11)
+    return bits.view(np.int64) * 2.0**-53

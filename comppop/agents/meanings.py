@@ -63,7 +63,7 @@ class Meanings:
             return
         self._of_labels(level, column)
         have, meaning = {fold(label): label for label in level.labels[column]}, np.broadcast_to(meaning, len(rows))
-        for number in np.unique(meaning[meaning >= 0]):
+        for number in np.flatnonzero(np.bincount(meaning[meaning >= 0].astype(np.intp))):
             labels = [label for n, label in self._labels[column] if n == number]
             label = next((have[fold(label)] for label in labels if fold(label) in have), labels[0])
             level[column][rows[meaning == number]] = level.code(column, label)

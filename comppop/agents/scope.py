@@ -1,6 +1,7 @@
 """Expressions over the living rows of a running model."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,7 @@ class LiveScope(Scope):
     """
 
     def __init__(self, state: State, level: str, rows: np.ndarray, by_meaning: bool = False) -> None:
-        super().__init__(pd.DataFrame(index=range(len(rows))), {}, _Below(self))  # type: ignore[arg-type]
+        super().__init__(pd.DataFrame(index=range(len(rows))), {}, _Below(state, level, rows, by_meaning))  # type: ignore[arg-type]
         self.state, self.level, self.rows, self.by_meaning = state, level, rows, by_meaning
 
     def column(self, name: Name) -> Column:
@@ -64,12 +65,17 @@ def _height(level: str) -> int:
     return (*CORE_LEVELS, "zones").index(level)
 
 
+@dataclass(frozen=True, eq=False)
 class _Below(Mapping[str, tuple[Scope, np.ndarray]]):
-    def __init__(self, scope: LiveScope) -> None:
-        self.scope = scope
+    """The levels under some rows, found only if an aggregate asks for them."""
+
+    state: State
+    level: str
+    rows: np.ndarray
+    by_meaning: bool
 
     def _levels(self) -> dict[str, str]:
-        below = CORE_LEVELS[: _height(self.scope.level)] if self.scope.level != "zones" else ()
+        below = CORE_LEVELS[: _height(self.level)] if self.level != "zones" else ()
         return {name: name for name in below} | ({"members": below[-1]} if below else {})
 
     def __iter__(self) -> Iterator[str]:
@@ -79,11 +85,11 @@ class _Below(Mapping[str, tuple[Scope, np.ndarray]]):
         return len(self._levels())
 
     def __getitem__(self, name: str) -> tuple[Scope, np.ndarray]:
-        scope, level = self.scope, self._levels()[name]
-        rows, position = scope.state.levels[level].living(), np.full(scope.state.levels[scope.level].size + 1, -1)
-        position[scope.rows] = np.arange(len(scope.rows))
-        holder = position[scope.state.rows_above(level, rows, scope.level)]
-        return LiveScope(scope.state, level, rows[holder >= 0], scope.by_meaning), holder[holder >= 0]
+        state, level = self.state, self._levels()[name]
+        rows, position = state.levels[level].living(), np.full(state.levels[self.level].size + 1, -1)
+        position[self.rows] = np.arange(len(self.rows))
+        holder = position[state.rows_above(level, rows, self.level)]
+        return LiveScope(state, level, rows[holder >= 0], self.by_meaning), holder[holder >= 0]
 
 
 DERIVED = {

@@ -11,8 +11,9 @@ from comppop.errors import ComppopError, InputError
 
 def main() -> None:
     """Exit with 0 on success, 2 on bad input and 1 otherwise."""
-    # Importing makes many objects and no garbage, and the kernels have their own threads.
-    gc.set_threshold(200_000, 50, 100)
+    # Importing makes many objects and no garbage. Collection starts again with the first stage of work.
+    gc.disable()
+    # The kernels have their own threads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app(prog_name="comppop")

@@ -1,5 +1,6 @@
 """Progress bars."""
 
+import gc
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
@@ -15,6 +16,9 @@ def progress_bars() -> Iterator[Callable[[str, int, int], None]]:
 
         def update(stage: str, done: int, total: int) -> None:
             nonlocal listening
+            if not gc.isenabled():
+                gc.freeze()
+                gc.enable()
             if not listening and "numba" in sys.modules:
                 listening = True
                 stack.enter_context(_on_compiling(show))

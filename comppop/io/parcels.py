@@ -25,7 +25,7 @@ def read_parcels(
     sheet, crs = features.sheet, shapes.crs if shapes and shapes.crs else features.crs
     points = reprojected(points, features.crs, crs)
     frame = pd.DataFrame({name: sheet.typed(name) for name in sheet.columns}, index=range(len(points)))
-    ids = np.asarray(sheet.text(source.id, required=True)) if source.id else (frame.index + 1).astype(str).to_numpy()
+    ids = pd.Index(sheet.text(source.id, required=True)) if source.id else frame.index + 1
     if source.zone:
         zone = pd.Index(zones).get_indexer(sheet.text(source.zone))
     elif shapes:
@@ -47,7 +47,7 @@ def read_parcels(
             raise sheet.fault(int(bad.argmax()), name, f"{known[name][bad][0]:g} is out of range", mend)
     with located(sheet.path, "select"):
         selected = evaluate_mask(parse(source.select or "true"), frame)
-    repeated = pd.Series(ids).duplicated().to_numpy()
+    repeated = ids.duplicated()
     left_out = {
         "left out by 'select'": ~selected,
         "left out: repeated id": repeated & (source.repeated == "first"),
@@ -59,14 +59,23 @@ def read_parcels(
         "geometry repaired": features.repaired,
         "no position": ~np.isfinite(points).all(axis=1),
     }
-    kept, changes, names = np.ones(len(ids), bool), [], np.array([*zones, None], object)[zone]
+    kept, changes, names = np.ones(len(ids), bool), [], np.array([*zones, None], object)
     for change, hit in (left_out | noted).items():
-        changes.append(stock_changes(change, names[hit & kept], ids[hit & kept]))
+        changes.append(stock_changes(change, names[zone[hit & kept]], ids[hit & kept].astype(str)))
         kept = kept & ~hit if change in left_out else kept
+    rows = np.flatnonzero(kept)[np.argsort(zone[kept], kind="stable")]
     with located(sheet.path, "code"):
-        rule, code = _rules(frame.assign(**known)[kept], source, codes)
-    lots = pd.DataFrame({"parcel_id": ids, "zone": zone, "x": points[:, 0], "y": points[:, 1], **known})[kept]
-    lots = lots.assign(rule=rule, property_code=code).sort_values("zone", kind="stable", ignore_index=True)
+        rule, code = _rules(frame.assign(**known), kept, source, codes)
+    columns = {
+        "parcel_id": ids,
+        "zone": zone,
+        "x": points[:, 0],
+        "y": points[:, 1],
+        "rule": rule,
+        "property_code": code,
+    }
+    given = {name: values for name, values in known.items() if getattr(source, name)}
+    lots = pd.DataFrame({name: values[rows] for name, values in (columns | given).items()}, copy=False)
     return Lots(lots, crs, pd.concat(changes))
 
 
@@ -100,16 +109,16 @@ def _read(files: Files, source: Parcels) -> tuple[Features, np.ndarray]:
     return features, points
 
 
-def _rules(frame: pd.DataFrame, source: Parcels, codes: PropertyCodes) -> tuple[np.ndarray, pd.Categorical]:
+def _rules(
+    frame: pd.DataFrame, kept: np.ndarray, source: Parcels, codes: PropertyCodes
+) -> tuple[np.ndarray, pd.Categorical]:
     """The first rule that takes each parcel, and its code as text."""
     code, rule = evaluate(parse(source.code or "0 / 0"), frame), np.full(len(frame), -1)
     for number, entry in enumerate(codes.code):
         listed = match_labels(code, entry.codes) >= 0 if entry.codes else True
         rule[(rule < 0) & listed & evaluate_mask(parse(entry.when), frame)] = number
     text = code if isinstance(code, pd.Categorical) else pd.Categorical(code).rename_categories("{:.15g}".format)
-    if (rule < 0).any():
-        problem = (
-            f"no rule in {source.rules} takes {(rule < 0).sum():,} parcels, coded {listing(text[rule < 0].unique())}"
-        )
+    if (left := kept & (rule < 0)).any():
+        problem = f"no rule in {source.rules} takes {left.sum():,} parcels, coded {listing(text[left].unique())}"
         raise InputError(problem, "Add those codes, or end the file with a rule that has no 'codes'.")
     return rule, text

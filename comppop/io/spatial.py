@@ -17,6 +17,7 @@ from comppop.io.files import Files
 from comppop.io.sheet import Sheet, typed_sheet
 from comppop.io.text import missing_file
 
+_POINTS_AT_ONCE = 100_000
 _SUFFIXES = (".gpkg", ".geojson", ".json", ".shp", ".zip", ".fgb", ".geoparquet")
 
 
@@ -100,8 +101,8 @@ def reprojected(points: np.ndarray, source: dict | None, target: dict | None) ->
 def containing(polygons: Iterable[Any], points: np.ndarray) -> np.ndarray:
     """The first polygon that each point is in or on, or -1."""
     polygons = np.array(list(polygons), object)
-    finite = np.flatnonzero(np.isfinite(points).all(axis=1))
-    polygon, point = shapely.STRtree(shapely.points(points[finite])).query(polygons, "intersects")
-    found = np.full(len(points), len(polygons))
-    np.minimum.at(found, finite[point], polygon)
+    finite, found = np.flatnonzero(np.isfinite(points).all(axis=1)), np.full(len(points), len(polygons))
+    for rows in np.array_split(finite, len(finite) // _POINTS_AT_ONCE + 1):
+        polygon, point = shapely.STRtree(shapely.points(points[rows])).query(polygons, "intersects")
+        np.minimum.at(found, rows[point], polygon)
     return np.where(found < len(polygons), found, -1)

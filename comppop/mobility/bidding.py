@@ -26,14 +26,12 @@ class Seekers(NamedTuple):
 
 
 class Offers(NamedTuple):
-    """Every dwelling. `cost` is a year's, to rent and to own."""
+    """Every dwelling. A row of `features` has a year's cost to rent and to own, the rooms, and then the traits."""
 
     zone: np.ndarray
     usable: np.ndarray
     vacant: np.ndarray
-    cost: np.ndarray
-    rooms: np.ndarray
-    traits: np.ndarray
+    features: np.ndarray
 
 
 @njit(cache=True, nogil=True, inline="always")
@@ -46,26 +44,34 @@ def _uniform(seed: np.uint64, number: int) -> float:
 
 @njit(cache=True, nogil=True, _nrt=False, forceinline=True)
 def _utility(seekers: Seekers, offers: Offers, s: int, d: int) -> float:
-    burden = min(offers.cost[d, seekers.buying[s]] / seekers.income[s], _HEAVIEST_BURDEN)
-    spare = offers.rooms[d] - seekers.rooms[s]
+    burden = min(offers.features[d, seekers.buying[s]] / seekers.income[s], _HEAVIEST_BURDEN)
+    spare = offers.features[d, 2] - seekers.rooms[s]
     utility = -seekers.weights[s, 0] * burden - seekers.weights[s, 1] * max(-spare, spare / 4)
-    for trait in range(offers.traits.shape[1]):
-        utility += seekers.weights[s, trait + 2] * offers.traits[d, trait]
+    for trait in range(2, seekers.weights.shape[1]):
+        utility += seekers.weights[s, trait] * offers.features[d, trait + 1]
     return utility
 
 
 @njit(cache=True, nogil=True, _nrt=False, forceinline=True)
-def _best(seekers: Seekers, shown: Offers, s: int, turn: int, starts: np.ndarray, local: float, best: float) -> int:
-    """The best of a random choice set, by utility plus a Gumbel taste, if it is better than `best`. Else -1."""
-    choice, zone = -1, seekers.zone[s]
-    for look in range(seekers.looks[s]):
-        number, first, last = (turn << 32) + 3 * look, 0, len(shown.zone)
-        if zone >= 0 and starts[zone] < starts[zone + 1] and _uniform(seekers.seed[s], number) < local:
-            first, last = starts[zone], starts[zone + 1]
-        d = first + int(_uniform(seekers.seed[s], number + 1) * (last - first))
-        utility = _utility(seekers, shown, s, d) + _taste(seekers.seed[s], number + 2)
+def _best(
+    seekers: Seekers, shown: Offers, s: int, turn: int, starts: np.ndarray, local: float, best: float, seen: np.ndarray
+) -> int:
+    """The best of a random choice set, by utility plus a Gumbel taste, if it is better than `best`. Else -1.
+
+    The set is drawn, then read, then judged, so that the processor can wait for all its dwellings at once.
+    """
+    choice, zone, seed, looks = -1, seekers.zone[s], seekers.seed[s], seekers.looks[s]
+    own = starts[zone + 1] - starts[zone] if zone >= 0 else 0
+    for look in range(looks):
+        near = own > 0 and _uniform(seed, (turn << 32) + 3 * look) < local
+        place = _uniform(seed, (turn << 32) + 3 * look + 1)
+        seen[0, look] = starts[zone] + int(place * own) if near else int(place * len(shown.zone))
+    for look in range(looks):
+        seen[1, look] = _utility(seekers, shown, s, int(seen[0, look]))
+    for look in range(looks):
+        utility = seen[1, look] + _taste(seed, (turn << 32) + 3 * look + 2)
         if utility > best:
-            best, choice = utility, d
+            best, choice = utility, int(seen[0, look])
     return choice
 
 
@@ -81,7 +87,7 @@ def bid(seekers: Seekers, offers: Offers, zones: int, rounds: int, local: float)
         listed = np.flatnonzero(offers.vacant)
         if not len(listed) or not len(active):
             break
-        listed = listed[np.argsort(offers.zone[listed], kind="stable")]
+        listed = listed[np.argsort(offers.zone[listed].astype(np.min_scalar_type(zones)), kind="stable")]
         shown = Offers(*(column[listed] for column in offers))
         starts = np.searchsorted(shown.zone, np.arange(zones + 1))
         active = active[_round(seekers, offers, shown, active, turn, listed, starts, local, found)]
@@ -102,11 +108,12 @@ def _round(
 ) -> np.ndarray:
     """The highest income wins a dwelling. `shown` has the `listed` offers. Returns which of the active were outbid."""
     choice, winner = np.empty(len(active), np.int64), np.full(len(offers.zone), -1, np.int32)
+    seen = np.empty((2, seekers.looks.max()))
     for n, s in enumerate(active):
         staying = seekers.inertia[s]
         if staying > -np.inf:
             staying += _utility(seekers, offers, s, seekers.home[s]) + _taste(seekers.seed[s], -1)
-        best = _best(seekers, shown, s, turn, starts, local, staying)
+        best = _best(seekers, shown, s, turn, starts, local, staying, seen)
         d = choice[n] = listed[best] if best >= 0 else -1
         if d >= 0 and (winner[d] < 0 or seekers.income[s] > seekers.income[winner[d]]):
             winner[d] = s

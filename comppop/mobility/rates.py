@@ -17,7 +17,7 @@ from comppop.io.tables import one_spelling
 from comppop.spec.scenario import Change, RateTable, Scenario, load_scenario
 from comppop.spec.sources import Source
 
-_SMALL_RANGE = 1000
+_SMALL_RANGE, _AT_ONCE = 1000, 250_000
 
 
 class _Rate:
@@ -98,7 +98,11 @@ class Rates:
         return [each for each in changes if always or self.first_year(each[0]) <= year <= (each[0].until or year)]
 
     def of(self, name: str, level: str, rows: np.ndarray, always: bool = False) -> np.ndarray:
-        return self.over(name, LiveScope(self.state, level, rows, by_meaning=True), always)
+        """In runs of rows, whose working arrays stay in the processor's cache however large the city is."""
+        runs = np.array_split(rows, len(rows) // _AT_ONCE + 1)
+        return np.concatenate(
+            [self.over(name, LiveScope(self.state, level, run, by_meaning=True), always) for run in runs]
+        )
 
     def over(self, name: str, scope: Scope, always: bool = False) -> np.ndarray:
         with located(self.file, f"rates.{name}"):

@@ -9,6 +9,7 @@ from comppop.mobility.market import EVENTS, Market
 from comppop.streams import keyed_bits
 
 TRAITS = ("type", "age", "condition", "amenities", "quality", "shopping_access", "school_access", "transport_access")
+_IN_CACHE = 8192
 _HOUSE, _CENTURY, _LEAST_INCOME, _LARGEST_PRICE_STEP = 2, 100, 0.2, 0.05
 
 
@@ -45,36 +46,35 @@ def search(market: Market) -> None:
 
 
 def _offers(market: Market) -> Offers:
-    state, dwellings, zones, figures = market.state, market.state.dwellings, market.state.zones, market.state.figures
-    building, zone = dwellings["_up"], dwellings["_zone"]
-    traits = np.zeros((dwellings.size, len(TRAITS)), np.float32)
-    traits[:, 0] = derived(state, "buildings", "dwelling_count")[building] <= _HOUSE
-    traits[:, 1] = -np.nan_to_num(np.clip(state.year - state.buildings["year_built"], 0, _CENTURY) / _CENTURY, nan=0.5)[
-        building
-    ]
-    traits[:, 2] = dwellings["condition"]
-    traits[:, 3] = np.nan_to_num(dwellings["amenities"]) if "amenities" in dwellings else 0
+    state, dwellings, figures = market.state, market.state.dwellings, market.state.figures
+    house = derived(state, "buildings", "dwelling_count") <= _HOUSE
+    age = np.nan_to_num(np.clip(state.year - state.buildings["year_built"], 0, _CENTURY) / _CENTURY, nan=0.5)
+    of_buildings, of_zones = np.column_stack([house, -age]), _zone_traits(market)
+    features = np.empty((dwellings.size, 3 + len(TRAITS)), np.float32)
+    for start in range(0, dwellings.size, _IN_CACHE):
+        rows = slice(start, start + _IN_CACHE)
+        part, running = features[rows], dwellings["running_cost"][rows]
+        part[:, 0] = dwellings["rent"][rows] * 12 * running
+        part[:, 1] = dwellings["value"][rows] * (figures["interest_rate"] + figures["upkeep"]) * running
+        part[:, 2], part[:, 3:5] = dwellings["rooms"][rows], of_buildings[dwellings["_up"][rows]]
+        part[:, 5] = dwellings["condition"][rows]
+        part[:, 6] = np.nan_to_num(dwellings["amenities"][rows]) if "amenities" in dwellings else 0
+        part[:, 7:] = of_zones[dwellings["_zone"][rows]]
+    usable = dwellings["_alive"] & ~dwellings["condemned"]
+    return Offers(dwellings["_zone"], usable, usable & derived(state, "dwellings", "vacant"), features)
+
+
+def _zone_traits(market: Market) -> np.ndarray:
+    """In standard deviations. Where no quality is given, it is the households' mean income."""
+    state, zones = market.state, market.state.zones
     homes = state.households.living(state.households["_up"] >= 0)
-    incomes, counts = (
-        np.bincount(state.households["_zone"][homes], w, zones.size)
-        for w in (derived(state, "households", "income")[homes], None)
-    )
-    for column, name in enumerate(TRAITS[4:], 4):
+    zone, traits = state.households["_zone"][homes], np.zeros((zones.size, len(TRAITS[4:])))
+    incomes, counts = (np.bincount(zone, w, zones.size) for w in (derived(state, "households", "income")[homes], None))
+    for column, name in enumerate(TRAITS[4:]):
         if name in zones or name == "quality":
             values = zones[name] if name in zones else incomes / np.where(counts > 0, counts, np.nan)
-            traits[:, column] = np.nan_to_num((values - np.nanmean(values)) / max(np.nanstd(values), 1e-9)).clip(-2, 2)[
-                zone
-            ]
-    yearly = dwellings["rent"] * 12, dwellings["value"] * (figures["interest_rate"] + figures["upkeep"])
-    usable = dwellings["_alive"] & ~dwellings["condemned"]
-    return Offers(
-        zone,
-        usable,
-        usable & derived(state, "dwellings", "vacant"),
-        np.column_stack(yearly) * dwellings["running_cost"][:, None],
-        dwellings["rooms"],
-        traits,
-    )
+            traits[:, column] = np.nan_to_num((values - np.nanmean(values)) / max(np.nanstd(values), 1e-9)).clip(-2, 2)
+    return traits
 
 
 def prices(market: Market) -> None:

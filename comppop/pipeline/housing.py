@@ -19,7 +19,7 @@ from comppop.population import count_column
 from comppop.spec.build import Spec
 from comppop.spec.building_types import BuildingTypes
 from comppop.spec.loading import load_toml
-from comppop.spec.stock import PropertyCodes
+from comppop.spec.stock import KNOWN, PropertyCodes
 
 HOUSED_IN = "housed_in"
 _HIGHEST_VACANCY = 0.99
@@ -77,7 +77,10 @@ def house(
     dwellings = figures["dwellings"].to_numpy()
     if stock.lots and stock.kinds:
         lots = stock.lots.frame[stock.lots.frame["zone"].isin(zones)].reset_index(drop=True)
-        lots["zone"] = np.searchsorted(zones, lots["zone"])
+        unknown = {name: np.nan for name in KNOWN if name not in lots}
+        lots = lots.assign(
+            zone=np.searchsorted(zones, lots["zone"]), parcel_id=lots["parcel_id"].astype(str), **unknown
+        )
         codes, value, rent = (figures[name].to_numpy() for name in ("code", "value", "rent"))
         area = Zones(codes, np.where(dwellings > 0, dwellings, -1), value, rent, rngs)
         made, changes = stock_from_parcels(lots, households.frame, households.zone, area, stock.kinds)

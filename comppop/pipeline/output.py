@@ -72,19 +72,13 @@ class Output:
         ids: dict[str, np.ndarray] = {}
         frames: dict[str, tuple[pd.DataFrame, np.ndarray | None]] = {}
 
-        def number(name: str) -> None:
+        for name in sorted(area.levels, key=lambda name: _depth(area, name)):
             units, parent = area.levels[name], area.levels[name].parent_level
-            if parent and parent not in ids:
-                number(parent)
             keys = {key(parent): ids[parent][units.parent]} if parent else {}
             order = _order(keys[key(parent)]) if parent else None
             numbers = np.arange(len(units.zone)) + self.levels.get(name, 0) + 1
             ids[name] = numbers if order is None else numbers[np.argsort(order)]
             frames[name] = _frame(units, {key(name): ids[name], **keys}, codes, self.plan.dropped(name)), order
-
-        for name in area.levels:
-            if name not in ids:
-                number(name)
         receipt = {
             "rows": {name: len(frame) for name, (frame, _) in frames.items()},
             "parents": {name: units.parent_level for name, units in area.levels.items() if units.parent_level},
@@ -118,6 +112,11 @@ class Output:
 
     def counts(self) -> dict[str, int]:
         return {name: self.levels[name] for name in (*CORE_LEVELS, *self.levels) if name in self.levels}
+
+
+def _depth(area: Assembled, name: str) -> int:
+    parent = area.levels[name].parent_level
+    return 1 + _depth(area, parent) if parent else 0
 
 
 def _frame(units: Units, keys: dict[str, np.ndarray], codes: pd.Index, dropped: set[str]) -> pd.DataFrame:
