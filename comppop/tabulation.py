@@ -79,6 +79,7 @@ def tabulate(
 def with_labels(column: Column, bands: Sequence[str] | None) -> pd.Categorical:
     """Nobody falls out of a table: missing values, and values in no band, have labels of their own."""
     if bands:
+        bands = bands.split(";") if isinstance(bands, str) else bands
         codes = match_labels(column, bands)
         codes = np.where((codes < 0) & ~pd.isna(column), len(bands), codes)
         text = pd.Categorical.from_codes(codes, [*bands, "(no band)"])

@@ -8,7 +8,7 @@ import numpy as np
 
 from comppop.agents.meanings import CHILD, FEMALE, MALE, MEANINGS, PARTNER
 from comppop.errors import ComppopError, InputError, suggest
-from comppop.population import singular
+from comppop.population import CORE_LEVELS, key, singular
 
 if TYPE_CHECKING:
     from comppop.agents.city import City
@@ -40,8 +40,15 @@ class _Unit(mesa.Agent):
             raise ComppopError(f"{self!r} is gone from the city. Test its `alive` first.")
         return np.array([self._row])
 
+    @classmethod
+    def _keys(cls) -> dict[str, str]:
+        return {key(level): level for level in CORE_LEVELS[CORE_LEVELS.index(cls._level) :]}
+
     def __getattr__(self, name: str) -> Any:
         table = self.__dict__.get("_table")
+        if table is not None and name in self._keys():
+            found = self.model._state.ids(self._level, self._rows(), self._keys()[name])[0]
+            return int(found) if found >= 0 else None
         if name.startswith("_") or table is None or name not in table:
             raise AttributeError(
                 f"{type(self).__name__} has no '{name}'. {suggest(name, table.columns if table else ())}"
@@ -52,6 +59,8 @@ class _Unit(mesa.Agent):
         return None if math.isnan(value) else int(value) if isinstance(value, float) and value.is_integer() else value
 
     def __setattr__(self, name: str, value: Any) -> None:
+        if name.endswith("_id") and name in self._keys():
+            raise AttributeError(f"'{name}' is a key. Use join(), leave() or move_to().")
         if name.startswith("_") or name in ("model", "unique_id", "pos") or name not in self._table:
             super().__setattr__(name, value)
             return
@@ -149,6 +158,10 @@ class Dwelling(_Unit):
         return next(iter(self._held("households")), None)
 
     @property
+    def household_count(self) -> int:
+        return len(self.model._state.households.held_by(self._rows()[0]))
+
+    @property
     def building(self) -> "Building":
         return self._parent("buildings")
 
@@ -163,3 +176,7 @@ class Building(_Unit):
     @property
     def dwellings(self) -> list[Dwelling]:
         return self._held("dwellings")
+
+    @property
+    def dwelling_count(self) -> int:
+        return len(self.model._state.dwellings.held_by(self._rows()[0]))

@@ -22,12 +22,14 @@ from comppop.population import PARENTS, Population, count_column, key
 
 # What a build measured does not hold of a population that has changed.
 _OUTDATED = ("fit", "adjustments", "rules", "violations", "signatures")
+_STALE = "Columns that the model does not use, such as a household's size band, still hold their base-year values."
 
 
 class City(mesa.Model):
     """A population as a Mesa model. Each `step` is a year, which runs `processes` in order.
 
     Args:
+        seed: By default that of the run which this continues, or else 0. `rng` is Mesa's name for it.
         agents: Subclasses of `Person`, `Household`, `Dwelling` or `Building` to use in their place.
         labels: More labels for the meanings in `rules/labels.toml`.
 
@@ -40,12 +42,15 @@ class City(mesa.Model):
         self,
         population: Population | str | Path,
         *,
-        seed: int = 0,
+        seed: int | None = None,
+        rng: int | None = None,
         agents: Iterable[type] = (),
         labels: Mapping[str, Mapping[str, Sequence[str]]] | None = None,
     ) -> None:
+        population = opened(population)
+        seed = next(number for number in (seed, rng, saved_seed(population), 0) if number is not None)
         super().__init__(rng=seed)
-        self._state = State(opened(population), seed, labels or {})
+        self._state = State(population, seed, labels or {})
         self._classes = {kind._level: kind for kind in (Person, Household, Dwelling, Building, *agents)}  # type: ignore[attr-defined]
         self._made: dict[str, dict[int, Any]] = {level: {} for level in self._classes}
         self._by_zone: list[pd.DataFrame] = []
@@ -53,6 +58,7 @@ class City(mesa.Model):
         self._counted: dict[str, np.ndarray] = {}
         self.processes: dict[str, Callable[[Any], object]] = {}
         self.events = self._state.journal.frame(self.year, [])
+        self._start()
 
     @property
     def year(self) -> int:
@@ -81,7 +87,7 @@ class City(mesa.Model):
 
     def add_column(self, level: str, name: str, expression: str) -> None:
         """Make or replace a column, which agents can then read and write, and which is saved."""
-        if name.startswith("_") or name in ("zone", *map(key, self._classes)):
+        if name.startswith("_") or name in ("zone", "event", *map(key, self._classes)):
             raise InputError(f"the column '{name}' is the model's own", "Choose another name.")
         rows = np.arange(self._state.levels[self._scope(level).level].size)
         self._state.levels[level].assign(name, evaluate(parse(expression), LiveScope(self._state, level, rows)))
@@ -89,9 +95,7 @@ class City(mesa.Model):
 
     def step(self) -> None:
         state = self._state
-        if not self._by_zone:
-            self._record()
-        state.begin_year()
+        state.year += 1
         for process in list(self.processes.values()):
             process(self)
             settle(state)
@@ -107,8 +111,6 @@ class City(mesa.Model):
 
     def summary(self, by_zone: bool = False) -> pd.DataFrame:
         """A row for the starting year and each since, with the books. Or a row for each zone and year."""
-        if not self._by_zone:
-            self._record()
         figures = pd.concat(self._by_zone, ignore_index=True)
         if by_zone:
             return figures
@@ -138,9 +140,10 @@ class City(mesa.Model):
             tables["buildings"]["geometry"] = point_wkb(tables["buildings"][["x", "y"]].to_numpy(np.float64))
         tables["zones"] = source.zones[["zone"]].join(state.zones.frame())
         tables |= {name: source._tables[name][:0] for name in _OUTDATED}
-        simulation = {"base_year": state.base_year, "seed": state.seed, "memory": state.memory}
+        simulation = {"base_year": state.base_year, "seed": state.seed, "memory": dict(state.memory)}
+        notes = list(dict.fromkeys([*source.manifest["notes"], _STALE]))
         spec = source.manifest["spec"] | {"year": state.year}
-        return stored(source._changed(tables, spec=spec, simulation=simulation, fit=[], rules={}), out)
+        return stored(source._changed(tables, spec=spec, simulation=simulation, fit=[], rules={}, notes=notes), out)
 
     def deregister_agent(self, agent: mesa.Agent) -> None:
         made = self._made.get(getattr(agent, "_level", ""), {})
@@ -148,9 +151,14 @@ class City(mesa.Model):
             del made[row]
         super().deregister_agent(agent)
 
+    def _start(self) -> None:
+        self._by_zone, self._books = [], []
+        self._record()
+
     def _record(self) -> None:
         self._by_zone.append(zone_figures(self._state, self._counted))
         self._books.append(books(self._state))
+        self._state.open_books()
 
     def _scope(self, level: str) -> LiveScope:
         if level not in self._state.levels:
@@ -173,3 +181,7 @@ class City(mesa.Model):
                 alive = np.append(self._state.levels[level]["_alive"], False)
                 for row in [row for row, agent in made.items() if not alive[agent._row]]:
                     made.pop(row).remove()
+
+
+def saved_seed(population: Population) -> int | None:
+    return population.manifest.get("simulation", {}).get("seed")

@@ -48,10 +48,10 @@ class State:
         self.households.create("_unsettled", True)
         self.households.create("_leaving", False)
         self.derived: dict[tuple[str, str], np.ndarray] = {}
-        self._issued: dict[str, np.ndarray] = {}
+        self._issued: dict[tuple[str, int], np.ndarray] = {}
 
-    def begin_year(self) -> None:
-        self.year += 1
+    def open_books(self) -> None:
+        """Whatever happens from here, between steps too, goes to the coming year's account."""
         self.journal, self._issued = Journal(), {}
         everyone = np.arange(self.persons.size)
         self.persons["_home_before"][:] = self.ids("persons", everyone, "dwellings")
@@ -81,13 +81,16 @@ class State:
     def add(self, level: str, origins: np.ndarray, purpose: str, like: np.ndarray | None = None) -> np.ndarray:
         """New units, whose ids follow from the ids of their `origins`, and so are the same in every scenario."""
         hashes = (keyed_bits(origins, 0, purpose, level) >> np.uint64(64 - _HASH_BITS)).astype(np.int64)
-        issued = self._issued.get(level, hashes[:0])
+        number, ids = self.year - self.base_year + 1, self.levels[level]["_id"]
+        if (level, number) not in self._issued:
+            self._issued[level, number] = ids[ids >> _HASH_BITS == number] % 2**_HASH_BITS
+        issued = self._issued[level, number]
         # Equal origins, or a rare clash, are parted by counting on.
         while (taken := pd.Index(np.concatenate([issued, hashes])).duplicated()[len(issued) :]).any():
             hashes[taken] = (hashes[taken] + np.arange(1, taken.sum() + 1)) % 2**_HASH_BITS
-        self._issued[level] = np.concatenate([issued, hashes])
+        self._issued[level, number] = np.concatenate([issued, hashes])
         self.derived.clear()
-        return self.levels[level].add(hashes + ((self.year - self.base_year + 1) << _HASH_BITS), like)
+        return self.levels[level].add(hashes + (number << _HASH_BITS), like)
 
     def log(self, event: str, level: str, rows: np.ndarray, **more: np.ndarray) -> None:
         if len(rows):

@@ -38,7 +38,8 @@ def zone_figures(state: State, more: dict[str, np.ndarray]) -> pd.DataFrame:
         if "moved_year" in persons and "age" in persons:
             moved, age = persons["moved_year"] == state.year, persons["age"]
             figures["moved_share"] = mean("persons", moved, age >= 1)
-            figures["moved_within_share"] = mean("persons", persons["_zone_before"] >= 0, moved & (age >= 1))
+            known = moved & (age >= 1) & (persons["_home_before"] != -1)
+            figures["moved_within_share"] = mean("persons", persons["_zone_before"] >= 0, known)
             if state.year - state.base_year >= 5:
                 figures["five_year_stayers"] = mean("persons", ~(persons["moved_year"] > state.year - 5), age >= 5)
     figures |= {name: np.append(counts, counts.sum()) for name, counts in more.items()}

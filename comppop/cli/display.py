@@ -100,8 +100,6 @@ def show_build(population: "Population", out: Path) -> None:
 
 
 def show_simulation(result: "Simulation", out: Path) -> None:
-    from comppop.mobility.simulate import CAVEAT
-
     shown = [
         "year",
         "persons",
@@ -119,7 +117,7 @@ def show_simulation(result: "Simulation", out: Path) -> None:
         last = rows[(rows["zone"] == "(all)") & (rows["year"] == rows["year"].max())].drop(columns=["year", "zone"])
         show_frame(last, "The last year beside the baseline, with 95% intervals over the replicates")
     short = result.alignment["shortfall"].sum() if len(result.alignment) else 0
-    show_notes([CAVEAT, *[f"Aligned events fell short by {short:,}. See alignment.csv."] * bool(short)])
+    show_notes([*result.notes, *[f"Aligned events fell short by {short:,}. See alignment.csv."] * bool(short)])
     print(f"Wrote {out}")
 
 

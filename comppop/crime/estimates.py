@@ -71,7 +71,8 @@ def estimate(exposed: Exposure, geographies: dict[str, Areas], resamples: np.nda
     cells = pd.concat(keys, ignore_index=True).assign(
         units=total, effective_respondents=np.nan if exposed.model else total**2 / (plain**2).sum(axis=1)
     )
-    return Estimates(cells, {name: np.hstack([part[name] for part in parts]) for name in parts[0]}, members, own)
+    draws = {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
+    return Estimates(cells, draws | {"prevalence": np.minimum(draws["prevalence"], 1)}, members, own)
 
 
 def _survey_variance(draws: np.ndarray) -> np.ndarray:

@@ -45,7 +45,10 @@ class Exposure:
         return self.weight * self.factor * self.risks(slice(1))["prevalence"][self.source, 0]
 
 
-def exposure(population: Population, crime: Crime, survey: Microdata, model: RiskModel | None) -> Exposure:
+def exposure(
+    population: Population, crime: Crime, survey: Microdata, model: RiskModel | None, drawn: str | None
+) -> Exposure:
+    """`drawn` is the level that was drawn from the survey, if that is known."""
     level = crime.unit if crime.unit in population.levels else "persons"
     if level != crime.unit and not crime.adults:
         mend = "Give 'adults', the number in each person's household, so that the crime counts once a household."
@@ -64,16 +67,24 @@ def exposure(population: Population, crime: Crime, survey: Microdata, model: Ris
     if model:
         source, patterns = model.design.patterns(scope, False, rows)
     else:
-        source, patterns = _respondents(population, level, rows, survey), outcomes(survey, crime)[0][:, None]
+        source, patterns = (
+            _respondents(population, level, drawn or level, rows, survey),
+            outcomes(survey, crime)[0][:, None],
+        )
     groups = {text: with_labels(evaluate(parse(text), scope)[rows], None) for text in crime.groups}
     zone = zone_rows(population, level)[rows]
     return Exposure(level, rows, zone, weight, source, np.ones(len(rows)), groups, model, patterns, bool(crime.count))
 
 
-def _respondents(population: Population, level: str, rows: np.ndarray, survey: Microdata) -> np.ndarray:
-    """A household that was linked from persons answers through its head, or else its first member."""
+def _respondents(population: Population, level: str, drawn: str, rows: np.ndarray, survey: Microdata) -> np.ndarray:
+    """Where the respondents are persons, a household answers through its head, or else its first member."""
     own = population[level]
-    if level == "households" and parent_of(population, "persons") and "persons" in population.manifest["spec"]:
+    if level != drawn:
+        if drawn != "persons" or not parent_of(population, "persons"):
+            raise InputError(
+                f"the survey's records are {drawn}, and cannot answer for these {level}",
+                "Mend 'unit', or set route = 'model'.",
+            )
         persons, first = population.persons, np.full(len(own), -1)
         later = (
             ~evaluate_mask(parse("relation == 'head'"), Scope(persons))
@@ -83,8 +94,8 @@ def _respondents(population: Population, level: str, rows: np.ndarray, survey: M
         order = np.argsort(later, kind="stable")[::-1]
         first[rows_in(population, "persons", "households")[order]] = order
         own = persons.take(first)
-    if "sample_id" not in own:
-        raise InputError(f"these {level} were not drawn from a survey", "Set route = 'model'.")
+    if "sample_id" not in own or own["sample_id"].take(rows).isna().any():
+        raise InputError(f"some of these {level} were not drawn from a survey", "Set route = 'model'.")
     codes, ids = pd.factorize(own["sample_id"].take(rows), use_na_sentinel=False)
     found = pd.Index(survey.records["sample_id"].astype(str)).get_indexer(ids)
     if (found < 0).any():

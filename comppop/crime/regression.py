@@ -9,7 +9,6 @@ from scipy.special import expit
 
 from comppop.census import Microdata
 from comppop.crime.survey import Design, outcomes
-from comppop.errors import InputError
 from comppop.expressions import Scope
 from comppop.spec.crime import Crime
 from comppop.streams import stream
@@ -45,8 +44,6 @@ class Regression:
         self.victim = counts > 0
         self.values = self.victim * 1.0 if crime.family == "logistic" else counts
         self.pattern, self.rows = design.patterns(Scope(survey.records), in_survey=True)
-        if not self.victim.any() or self.victim.all():
-            raise InputError("the survey has no victims, or only victims", "Check the outcome.", survey.file)
         if crime.family == "negative-binomial":
             mean = np.exp(self.rows @ self.fit(self.weights))[self.pattern]
             self.dispersion = max(float(self.weights @ ((counts - mean) ** 2 - mean) / (self.weights @ mean**2)), 1e-6)

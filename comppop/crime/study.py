@@ -72,6 +72,8 @@ def estimate_crime(
     `workers`, `backend` and `scheduler` are as for `build`, and run the replicates over time.
     """
     path, population, data = Path(scenario), opened(population), Path(data) if data else None
+    if min(seed or 0, bootstrap or 0) < 0:
+        raise InputError("the seed and the number of resamples cannot be negative", "Change the number.")
     plan, survey, files = _open(path, data)
     plan = plan.model_copy(
         update={name: value for name, value in (("seed", seed), ("bootstrap", bootstrap)) if value is not None}
@@ -80,8 +82,8 @@ def estimate_crime(
         pool = stack.enter_context(Workers(workers, backend, scheduler))
         folder = None if out is None else stack.enter_context(whole_folder(Path(out)))
         with located(path):
-            _check_respondents(plan, population, files)
-        study, models, treatments = _study(plan, path, data, survey, population, progress or silent)
+            drawn = _drawn_level(plan, population, files)
+        study, models, treatments = _study(plan, path, data, survey, population, drawn, progress or silent)
         study = replace(study, notes=[CAVEAT, *files.notes])
         about = {"name": plan.name or path.stem, "description": plan.description, "notes": study.notes}
         about["scenario"] = plan.model_dump(mode="json", by_alias=True, exclude_defaults=True)  # type: ignore[assignment]
@@ -115,16 +117,27 @@ def _open(path: Path, data: Path | None) -> tuple[CrimeScenario, Microdata, File
     return plan, read_sample(files, plan.survey), files
 
 
-def _check_respondents(plan: CrimeScenario, population: Population, files: Files) -> None:
-    """Ids that happen to match those of another sample would give nonsense without any error."""
-    same = files.hashes[plan.survey.file] in population.manifest["inputs"].values()
-    if plan.route == "respondent" and not same and not plan.survey_is_sample:
+def _drawn_level(plan: CrimeScenario, population: Population, files: Files) -> str | None:
+    """The level whose sample the survey is. Ids that happen to match another sample's would give nonsense."""
+    spec, inputs = population.manifest["spec"], population.manifest["inputs"]
+    sources = [(name, spec.get(name, {}).get("sample")) for name in ("persons", "households")]
+    sources.append(("persons", spec.get("households", {}).get("members")))
+    drawn = [(name, inputs.get(source["file"])) for name, source in sources if source]
+    same = [name for name, content in drawn if content == files.hashes[plan.survey.file]]
+    if plan.route == "respondent" and not same and not (plan.survey_is_sample and drawn):
         mend = "Set route = 'model', or survey_is_sample = true if it has the same records under the same ids."
         raise InputError(f"the population was not built from {plan.survey.file}", mend)
+    return same[0] if same else drawn[0][0] if len(drawn) == 1 else None
 
 
 def _study(
-    plan: CrimeScenario, path: Path, data: Path | None, survey: Microdata, population: Population, report: Progress
+    plan: CrimeScenario,
+    path: Path,
+    data: Path | None,
+    survey: Microdata,
+    population: Population,
+    drawn: str | None,
+    report: Progress,
 ) -> tuple[CrimeStudy, dict[str, RiskModel], dict[str, Any]]:
     size, changed, geographies = len(survey.weights), population, geographies_of(population)
     resamples = np.vstack(
@@ -150,8 +163,8 @@ def _study(
                     {"term": model.design.names, "estimate": model.coefficients[:, 0], "standard_error": spread}
                 )
                 tables["calibration"][name] = regression.calibration(plan.seed)
-            before = exposure(population, crime, survey, models.get(name))
-            after = before if changed is population else exposure(changed, crime, survey, models.get(name))
+            before = exposure(population, crime, survey, models.get(name), drawn)
+            after = before if changed is population else exposure(changed, crime, survey, models.get(name), drawn)
             same_units = not any(change.rebuild for change in plan.change) and np.array_equal(before.rows, after.rows)
             after = replace(after, groups=before.groups) if same_units else after
             scaling = [

@@ -26,6 +26,8 @@ def outcomes(survey: Microdata, crime: Crime) -> tuple[np.ndarray, np.ndarray]:
                 f"the {what} is missing or out of range for the records {listing(survey.records['sample_id'][bad])}"
             )
             raise InputError(problem, 'Recode it, as in victim = "answer == 1", or filter them out.', survey.file)
+    if not values.any() or values.all():
+        raise InputError("the survey has no victims, or only victims", "Check the outcome.", survey.file)
     return values, weights / weights.mean()
 
 

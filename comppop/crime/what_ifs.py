@@ -23,6 +23,8 @@ from comppop.streams import keyed_uniform
 
 def rebuilt(population: Population, change: WhatIf, folder: Path, data: Path | None) -> Population:
     """Build again with the same seed. Within a changed table, each area keeps its total."""
+    if "simulation" in population.manifest:
+        raise InputError("a simulated population cannot be compared with a rebuilt one", "Use the population as built.")
     plan = make_plan(folder / str(change.rebuild), data, population.manifest["seed"])
     known = {table.name: level.tables for level in plan.levels.values() if level.zone is None for table in level.tables}
     for name, factors in change.tables.items():
@@ -91,7 +93,7 @@ class Treatment:
             victims, units = (np.bincount(exposed.zone, w, len(zones)) for w in (exposed.expected(), exposed.weight))
             ranked = np.flatnonzero(zones & (units > 0))
             ranked = ranked[np.argsort(-victims[ranked] / units[ranked], kind="stable")]
-            zones = np.isin(np.arange(len(zones)), ranked[: round(change.worst * len(ranked))])
+            zones = np.isin(np.arange(len(zones)), ranked[: max(round(change.worst * len(ranked)), change.worst > 0)])
         return cls(
             change, number, zones, _neighbours(population.zones) if change.displacement else np.zeros((2, 0), np.int64)
         )

@@ -64,3 +64,12 @@ def walk(node: Node) -> Iterator[Node]:
 def names(node: Node) -> list[Name]:
     """The names that an expression uses, each once, in order."""
     return list(dict.fromkeys(part for part in walk(node) if isinstance(part, Name)))
+
+
+def texts_sought(node: Node) -> Iterator[tuple[str, str]]:
+    """Each column that is compared with quoted text, and that text."""
+    for part in walk(node):
+        if isinstance(part, Call) and part.function in ("==", "!=", "in", "not in"):
+            column, *others = part.arguments
+            if isinstance(column, Name):
+                yield from ((column.name, other.value) for other in others if isinstance(other, Text))

@@ -53,6 +53,8 @@ def _compiled(population: Population, level: str, rows: np.ndarray | None = None
 def breaking(population: Population | str | Path, rule: str) -> pd.DataFrame:
     """The groups in which a hard rule or an expectation is false, or a distribution's value is in no band."""
     population, names = opened(population), []
+    if not population.manifest["rules"]:
+        raise InputError("this population has no rules", "Use one as it was built, with a link.")
     for level in population.manifest["rules"]:
         names += list(population.rules.query("level == @level and kind != 'minimise'")["rule"])
         if rule in names:

@@ -26,10 +26,22 @@ def write_graph(graph: nx.DiGraph, out: str | Path) -> None:
         elif suffix == ".gexf":
             # In GEXF an edge's `type` means directed or not.
             renamed = nx.DiGraph()
-            renamed.add_nodes_from(graph.nodes(data=True))
+            renamed.add_nodes_from(_one_type_a_name(graph))
             renamed.add_edges_from((a, b, {"label": kind, "kind": kind}) for a, b, kind in graph.edges(data="type"))
             nx.write_gexf(renamed, draft)
         else:
             from comppop.graphs.drawing import draw
 
             draw(graph).savefig(draft, dpi=130)
+
+
+def _one_type_a_name(graph: nx.DiGraph) -> list[tuple[str, dict]]:
+    """GEXF declares an attribute's type once, for nodes of every kind."""
+    kinds: dict[str, set[type]] = {}
+    for _, attributes in graph.nodes(data=True):
+        for name, value in attributes.items():
+            kinds.setdefault(name, set()).add(type(value))
+    cast = {
+        name: str if str in types else float if len(types) > 1 else next(iter(types)) for name, types in kinds.items()
+    }
+    return [(node, {name: cast[name](value) for name, value in own.items()}) for node, own in graph.nodes(data=True)]

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from comppop.errors import InputError, suggest
-from comppop.expressions import Call, Column, Name, Node, Text, evaluate, fold, names
+from comppop.expressions import Call, Column, Name, Node, evaluate, fold, names
 from comppop.expressions.columns import bounds, numbers, text_codes, truths
 from comppop.expressions.evaluate import describe, split_where
-from comppop.expressions.tree import COMPARISONS, is_aggregate, walk
+from comppop.expressions.tree import COMPARISONS, is_aggregate, texts_sought, walk
 from comppop.linking.program import (
     ALL_MEMBERS,
     Aggregate,
@@ -120,15 +120,10 @@ class Lowering:
 
     def _note_unseen(self, node: Node, frame: pd.DataFrame) -> None:
         """Text that a rule looks for and no unit has is likely a slip."""
-        for part in walk(node):
-            if isinstance(part, Call) and part.function in ("==", "!=", "in", "not in"):
-                column, *others = part.arguments
-                if isinstance(column, Name) and isinstance(
-                    text := evaluate(Name(column.name), frame[:0]), pd.Categorical
-                ):
-                    seen = set(map(fold, text.categories))
-                    texts = [other.value for other in others if isinstance(other, Text)]
-                    self.unseen += [(column.name, text) for text in texts if fold(text) not in seen]
+        for column, text in texts_sought(node):
+            values = evaluate(Name(column), frame)
+            if isinstance(values, pd.Categorical) and fold(text) not in map(fold, values.categories):
+                self.unseen.append((column, text))
 
     def _stored(self, known: _Known, values: np.ndarray, bound: frozenset[str]) -> Term:
         owner = known.owner

@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from comppop.agents.city import City
+from comppop.agents.city import City, saved_seed
 from comppop.agents.scope import LiveScope
 from comppop.errors import Faults, InputError, located, suggest
 from comppop.expressions import evaluate_mask, parse
+from comppop.io.store import opened
 from comppop.mobility import leaving, lives, search, supply, unions
 from comppop.mobility.market import EVENTS, Market
 from comppop.mobility.rates import Rates, Setup
@@ -73,7 +74,7 @@ class MobilityModel(City):
 
     Args:
         scenario: A TOML file. Without one, the shipped defaults.
-        seed: Replaces the scenario's seed.
+        seed: Replaces the scenario's seed, or that of a run being continued. `rng` is Mesa's name for it.
         agents: As for `City`.
     """
 
@@ -83,21 +84,23 @@ class MobilityModel(City):
         scenario: str | Path | Setup | None = None,
         *,
         seed: int | None = None,
+        rng: int | None = None,
         agents: Iterable[type] = (),
     ) -> None:
         setup = scenario if isinstance(scenario, Setup) else Setup.load(scenario)
-        self._scenario = plan = setup.scenario
+        self._plan = plan = setup.scenario
+        population = opened(population)
+        seed = next(number for number in (seed, rng, saved_seed(population), plan.seed) if number is not None)
         with located(setup.file):
-            super().__init__(population, seed=plan.seed if seed is None else seed, agents=agents, labels=plan.labels)
+            super().__init__(population, seed=seed, agents=agents, labels=plan.labels)
             state = self._state
             check_columns(state, plan)
             add_own_columns(
                 state, plan.parameters["free_land"] * np.bincount(state.dwellings["_zone"], minlength=state.zones.size)
             )
             state.memory.setdefault("interest_rate", plan.parameters["interest_rate"])
-            state.households.assign(
-                "event", pd.Categorical.from_codes(np.zeros(state.households.size, np.int32), EVENTS)
-            )
+            state.households.create("event", np.int32(EVENTS.index("none")))
+            state.households.labels["event"] = list(EVENTS)
             self._market = Market(state, Rates(setup, state))
             self.processes = {process.__name__: partial(_run, process) for process in _PROCESSES}
             for name in plan.without:
@@ -109,6 +112,7 @@ class MobilityModel(City):
                     self.processes.pop(off, None)
             self._set_figures(state.year)
             self._try_rates()
+            self._start()
 
     @property
     def alignment(self) -> pd.DataFrame:
@@ -125,25 +129,26 @@ class MobilityModel(City):
         state, rates = self._state, self._market.rates
         state.figures = {
             name: state.memory[name] for name in ("normal_vacancy", "median_income")
-        } | self._scenario.parameters
+        } | self._plan.parameters
         state.figures["vacancy"] = 1 - len(state.households.living()) / max(len(state.dwellings.living()), 1)
-        for change in self._scenario.change:
+        for change in self._plan.change:
             if rates.first_year(change) <= year <= (change.until or year):
                 state.figures |= change.parameters
 
     def _try_rates(self) -> None:
         """Name every missing attribute now, and not years into the run."""
         faults, rates, state = Faults(), self._market.rates, self._state
-        for name in self._scenario.rates:
+        for name in self._plan.rates:
             level = next((level for level, names in _READ_ON.items() if name.startswith(names)), "persons")
             with faults:
-                if name in self._scenario.align and name.startswith(_NOT_EVENTS):
+                if name in self._plan.align and name.startswith(_NOT_EVENTS):
                     raise InputError(f"'{name}' is no event", "Align only the chances of events.", place="align")
+                rates.check(name, is_chance=not name.startswith(("construction", *_NOT_EVENTS)))
                 if level == "pairs":
                     rates.over(name, unions.age_pairs(), always=True)
                 elif name != "education" or name in state.persons:
                     rates.of(name, level, np.zeros(0, np.int64), always=True)
-        for change in self._scenario.change:
+        for change in self._plan.change:
             for level, test in (("dwellings", change.demolish), ("buildings", change.build and change.build.like)):
                 with faults:
                     evaluate_mask(parse(str(test or "true")), LiveScope(state, level, np.arange(1)))

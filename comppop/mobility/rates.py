@@ -6,10 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from comppop.agents.meanings import MEANINGS
 from comppop.agents.scope import LiveScope
 from comppop.agents.state import State
-from comppop.errors import InputError, located
-from comppop.expressions import Name, Scope, evaluate_numbers, parse
+from comppop.errors import InputError, located, suggest
+from comppop.expressions import Name, Number, Scope, evaluate_numbers, fold, parse
+from comppop.expressions.tree import texts_sought
 from comppop.hierarchy import zones_within
 from comppop.io.files import Files
 from comppop.io.labels import match_labels
@@ -31,6 +33,8 @@ class _Rate:
         if declared.file:
             sheet = files.sheet(Source(file=declared.file), [declared.column])
             by = declared.by or [name for name in sheet.columns if name != sheet.name(declared.column)]
+            if not by:
+                raise InputError("it has no column of labels", "Add one, or write the rate as a number.", sheet.path)
             texts = [one_spelling(sheet.text(name, required=True)) for name in by]
             for row in np.flatnonzero(pd.DataFrame(dict(enumerate(texts)), range(len(sheet))).duplicated())[:1]:
                 raise sheet.fault(row, declared.column, "this row repeats the labels of an earlier one", "Keep one.")
@@ -46,7 +50,7 @@ class _Rate:
         if self.declared.value:
             values = evaluate_numbers(self.value, scope)
         else:
-            columns = {name: scope.column(Name(*name.split(".")[::-1])) for name in self.labels}
+            columns = {name: scope.column(Name(*name.split(".", 1)[::-1])) for name in self.labels}
             values = self.figures[tuple(self._codes(name, column) for name, column in columns.items())]
             for row in np.flatnonzero(np.isnan(values))[:1]:
                 unit = ", ".join(f"{name} {column[row]}" for name, column in columns.items())
@@ -89,6 +93,21 @@ class Rates:
         with located(self.file, "change.zones"):
             self.zones = [zones_within(state.geographies, change.zones) for change in self.scenario.change]
         self.alignment: list[tuple[int, str, int, int]] = []
+
+    def check(self, name: str, is_chance: bool) -> None:
+        """Catch a percentage given for a chance, and a label that rates never see."""
+        with located(self.file, f"rates.{name}"):
+            for rate in (own[name] for own in self._rates if name in own):
+                figures = np.array([rate.value.value]) if isinstance(rate.value, Number) else np.zeros(0)
+                figures = figures if rate.declared.value else rate.figures
+                if is_chance and not rate.times and ((figures < 0) | (figures > 1)).any():
+                    raise InputError("a chance must be from 0 to 1", "Write 5% as 0.05.")
+                for column, text in (pair for tree in (rate.value, rate.times) if tree for pair in texts_sought(tree)):
+                    if fold(text) not in MEANINGS.get(column, (fold(text),)):
+                        raise InputError(
+                            f"rates read '{column}' by its meanings, and '{text}' is none",
+                            suggest(text, MEANINGS[column]),
+                        )
 
     def first_year(self, change: Change) -> int:
         return self.state.base_year + 1 if change.start is None else change.start

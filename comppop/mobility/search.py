@@ -19,6 +19,8 @@ def search(market: Market) -> None:
     intensity = np.maximum(rates.of("search_intensity", "households", rows), households["_up"][rows] < 0)
     looks = (intensity * figures["choice_set"] + state.chance("looks", "households", rows)).astype(np.int64)
     rows, looks, intensity = rows[looks > 0], looks[looks > 0], intensity[looks > 0]
+    if not len(rows):
+        return
     buying, home = rates.happens("buying", "households", rows), households["_up"][rows]
     income = np.maximum(derived(state, "households", "income")[rows], _LEAST_INCOME * figures["median_income"])
     seekers = Seekers(

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from comppop.agents.city import City
+from comppop.agents.city import City, saved_seed
 from comppop.errors import InputError
 from comppop.io.folders import check_replaceable, whole_folder
 from comppop.io.parquet import open_writer, to_arrow
@@ -20,6 +20,7 @@ from comppop.mobility.model import MobilityModel
 from comppop.mobility.rates import Setup
 from comppop.pipeline.workers import Progress, Workers, silent
 from comppop.population import Population
+from comppop.spec.scenario import Scenario
 
 OUTSIDE = "(outside)"
 CAVEAT = "Many of the model's rates and weights are assumed. Its results follow from those, and are not forecasts."
@@ -37,6 +38,7 @@ class Simulation:
     movers: pd.DataFrame
     alignment: pd.DataFrame
     comparison: pd.DataFrame
+    notes: list[str]
 
     def __repr__(self) -> str:
         return f"<Simulation to {self.summary['year'].iloc[-1]}: {self.final!r}>"
@@ -71,7 +73,7 @@ def simulate(
     """
     setup, population = Setup.load(scenario), opened(population)
     plan = setup.scenario
-    seed = population.manifest.get("simulation", {}).get("seed", plan.seed) if seed is None else seed
+    seed = next(number for number in (seed, saved_seed(population), plan.seed) if number is not None)
     years, replicates = plan.years if years is None else years, plan.replicates if replicates is None else replicates
     if min(years, replicates) < 1 or seed < 0:
         raise InputError("years and replicates must be 1 or more, and the seed 0 or more", "Change the number.")
@@ -81,12 +83,25 @@ def simulate(
     manifest = {
         "name": plan.name or Path(scenario).stem,
         "description": plan.description,
-        "notes": [CAVEAT],
+        "notes": [CAVEAT, *_out_of_time(plan, population.manifest["spec"].get("year", 0), years)],
         "scenario": described,
     }
     baseline, seeds = _Plain(Setup.load(plan.baseline)) if plan.baseline else None, range(seed, seed + replicates)
     with Workers(workers, backend, scheduler) as pool:
         return run(_Plain(setup), baseline, population, out, years, seeds, pool, progress or silent, manifest)
+
+
+def _out_of_time(plan: Scenario, start: int, years: int) -> list[str]:
+    span = range(start + 1, start + years + 1)
+    late = [
+        f"The change from {c.start}" for c in plan.change if (c.start or 0) > span[-1] or (c.until or span[0]) < span[0]
+    ]
+    late += [
+        f"The alignment of {name}"
+        for name, totals in plan.align.items()
+        if isinstance(totals, dict) and not set(totals) & set(span)
+    ]
+    return [f"{what} has no effect, as this run is of the years {span[0]} to {span[-1]}." for what in late]
 
 
 def run(
@@ -136,7 +151,7 @@ def run(
         )
         if folder:
             write_population(final, folder / "final")
-            for field, table in zip(fields(Simulation)[1:], tables, strict=True):
+            for field, table in zip(fields(Simulation)[1:-1], tables, strict=True):
                 if len(table):
                     csv_into(table, folder / f"{field.name}.csv")
             about = {"population": population.manifest["spec"]["name"], "versions": population.manifest["versions"]}
@@ -144,7 +159,7 @@ def run(
                 folder,
                 {"kind": "simulation", **manifest, "years": years, "seed": seeds[0], "replicates": len(seeds), **about},
             )
-    return Simulation(final if out is None else load(Path(out) / "final"), *tables)
+    return Simulation(final if out is None else load(Path(out) / "final"), *tables, manifest["notes"])
 
 
 def _figures(shared: tuple[Population, int], task: tuple[Maker, int]) -> pd.DataFrame:

@@ -18,6 +18,7 @@ NEEDED = {
     "dwellings": ("rooms", "value", "rent"),
     "buildings": ("year_built",),
 }
+_OF_ZONES = ("quality", "free_land", "shopping_access", "school_access", "transport_access")
 _MAY_BE_BLANK = ("income", "value", "rent", "year_built", "education")
 AGE_BANDS = np.array([16, 20, 25, 35, 45, 55, 65, 75])
 QUANTILES = np.linspace(0, 1, 101)
@@ -25,23 +26,30 @@ _LEAST_VACANCY, _AGE_AT_UNION, _BUILDING_LIFE, _MONTHS_OF_RENT = 0.02, 26, 150, 
 
 
 def check_columns(state: State, scenario: Scenario) -> None:
-    """Map the columns, unless this is a run being continued, and name all that is missing."""
+    """Map the columns (in a continued run, only those that are new), and name all that is missing."""
     if ancestors(state.source, "persons") != list(CORE_LEVELS[1:]):
         raise InputError("the model needs persons in households in dwellings in buildings", "Build all four, linked.")
     faults = Faults()
-    for name, columns in scenario.columns.items() if "normal_vacancy" not in state.memory else ():
+    for name, columns in scenario.columns.items():
         if name not in (*state.levels, "zones"):
             raise InputError(
                 f"there is no level '{name}'", f"Use one of {listing(CORE_LEVELS)} or 'zones'.", place="columns"
             )
         level = state.levels.get(name, state.zones)
         for column, expression in columns.items():
+            if column in level and "normal_vacancy" in state.memory:
+                continue
             with faults, located("", f"columns.{name}.{column}"):
                 level.assign(column, evaluate(parse(expression), LiveScope(state, name, np.arange(level.size))))
     for name, needed in NEEDED.items():
         for column in (*needed, *(["education"] if name == "persons" and "education" in state.persons else [])):
             with faults:
                 _check(state, name, column)
+    for level, column in ((state.dwellings, "amenities"), *((state.zones, name) for name in _OF_ZONES)):
+        if column in level and level[column].dtype != np.float64:
+            faults.errors.append(
+                InputError(f"the {level.name}' '{column}' is not a number", f"Give one under [columns.{level.name}].")
+            )
     faults.raise_any()
     state.derived.clear()
     heads = (

@@ -13,11 +13,13 @@ _SIZES = ("rooms", "value", "rent")
 
 
 def interventions(market: Market) -> None:
-    """A scenario's new housing and clearances, in their first year."""
+    """A scenario's new housing and clearances, each once: in the first year that its change is in force."""
     state, buildings = market.state, market.state.buildings
-    for number, (change, zones, _) in enumerate(market.rates.in_force()):
-        if market.rates.first_year(change) != state.year:
+    for change, zones, _ in market.rates.in_force():
+        mark = change.model_dump_json(include={"start", "zones", "build", "demolish"})
+        if not (change.build or change.demolish) or mark in state.memory.get("interventions", ()):
             continue
+        state.memory["interventions"] = [*state.memory.get("interventions", ()), mark]
         if change.demolish:
             rows = state.dwellings.living(zones[state.dwellings["_zone"]])
             state.dwellings["condemned"][
@@ -43,7 +45,7 @@ def interventions(market: Market) -> None:
                 + 1
             ]
             sites = np.resize(sites[np.argsort(state.chance("site", "buildings", sites))], len(models))
-            _build(market, models, sites, f"scenario {number}", change.build.dwellings)
+            _build(market, models, sites, mark, change.build.dwellings)
 
 
 def _build(market: Market, models: np.ndarray, sites: np.ndarray, purpose: str, most: int | None = None) -> None:

@@ -107,6 +107,8 @@ def _adjustments(population: Population) -> Section:
 
 
 def _people(population: Population) -> Section | None:
+    if not population.levels.get("persons"):
+        return None
     plots, gallery = {}, {}
     with contextlib.suppress(InputError):
         table = population.tabulate("persons", ["age", "sex"], bands={"age": _AGES})

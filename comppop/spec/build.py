@@ -71,10 +71,6 @@ class Level(Model):
     reconcile: str | None = None
     link: Link | None = None
 
-    @property
-    def all_tables(self) -> list[Table]:
-        return [*self.tables, *(table for step in self.chain for table in step.tables)]
-
     @model_validator(mode="after")
     def _named_tables(self) -> Self:
         fitted = [table for table in self.tables if table.use != "held-out"]

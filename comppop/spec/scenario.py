@@ -51,9 +51,11 @@ class Change(Model):
     demolish: Expression | None = None
 
     @model_validator(mode="after")
-    def _parameters_are_city_wide(self) -> Self:
+    def _consistent(self) -> Self:
         if self.parameters and self.zones:
             raise ValueError("'parameters' hold for the whole city. Move them to a change without 'zones'.")
+        if self.start is not None and self.until is not None and self.until < self.start:
+            raise ValueError("'until' is before 'from'. Change them round.")
         return self
 
 

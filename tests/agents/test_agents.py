@@ -116,3 +116,14 @@ def test_the_examples_run_and_have_an_effect(name, demo_folder, town_folder):
     assert done.returncode == 0, done.stderr
     measures = [float(line.split()[-1]) for line in done.stdout.splitlines()[1:]]
     assert measures[-1] > measures[0]
+
+
+def test_calls_between_steps_are_in_the_next_years_books(town):
+    city = comppop.City(town, rng=1)
+    first, second = list(city.households("person_count > 2"))[:2]
+    first.members[-1].die()
+    second.move_to(home := next(iter(city.dwellings("vacant"))))
+    city.step()
+    assert city.events["event"].value_counts().to_dict() == {"move": second.person_count, "death": 1}
+    assert city.summary()["persons"].diff()[1] == -city.summary()["deaths"][1] == -1
+    assert (home.household_count, second.members[0].dwelling_id) == (1, home.id)

@@ -72,3 +72,9 @@ def test_the_leeds_scenarios_run(case, tmp_path, name):
         == 482
     )
     assert (tmp_path / "comparison.csv").exists() == (name != "crime")
+
+
+def test_a_household_survey_answers_for_its_own_households(town, town_folder, tmp_path):
+    text = """survey.file = "households.csv"\n[crimes.rent]\nvictim = "tenure == 'rented'"\nunit = "households"\ngroups = ["tenure"]"""
+    table = comppop.estimate_crime(write(tmp_path, c_toml=text) / "c.toml", town, data=town_folder).estimates
+    assert list(table.query("geography == 'region' and group == 'tenure'")["prevalence"]) == [0, 1]

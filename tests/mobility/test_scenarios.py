@@ -80,6 +80,8 @@ def test_building_and_demolition_in_given_zones_and_years(simulate):
         ("rates.brith = 1", "Did you mean 'birth'"),
         ('[[change]]\nfrom = 9\nrates.death = "smoker / 10"', "rates.death.*no column 'smoker'"),
         ('[[change]]\nzones = "09"', "no zone or area '09'"),
+        ("rates.death = 5", "from 0 to 1"),
+        ("rates.death = \"employment == 'not in work'\"", "by its meanings"),
         ('without = ["deaths"]', "Did you mean 'death'"),
         ("columns.persons.sex = \"'other'\"", "meaning of sex 'other'"),
         ('rates.death = { by = "age", values = { "0-50" = 0.1 } }', "no figure for age"),
@@ -122,3 +124,21 @@ def test_the_shipped_what_ifs(demo_folder, name, measure, zone, sign):
     ]
     assert rows.query("year == 1997")["difference"].abs().sum() == 0
     assert sign * rows.query("year == 1998")["difference"].sum() > 1000
+
+
+def test_an_intervention_happens_once_and_one_out_of_time_is_noted(simulate, tmp_path):
+    changes = "[[change]]\nbuild.dwellings = 200\n[[change]]\nfrom = 1998\nscale.birth = 2"
+    simulate(name="a", years=1)
+    first, _ = simulate(changes, "b", tmp_path / "a" / "final", years=1)
+    second, _ = simulate(changes, "c", tmp_path / "b" / "final", years=1)
+    assert first.summary["built"].sum() >= 200 > second.summary["built"].sum()
+    assert "from 1998 has no effect" in first.notes[-1]
+    comppop.write_graph(comppop.graph(second.final, zone="01"), tmp_path / "g.gexf")
+
+
+def test_a_behaviour_can_send_someone_to_the_built_in_search(town, tmp_path):
+    model, homes = comppop.MobilityModel(town, write(tmp_path, s_toml=BASE) / "s.toml"), []
+    own = {"own": lambda city: homes.append(next(iter(city.persons("age > 20 and relation == 'child'"))).leave())}
+    model.processes = own | {name: model.processes[name] for name in ("construction", "search")}
+    model.step()
+    assert homes[0].dwelling.household is homes[0]
