@@ -61,9 +61,11 @@ def tabulate(
         values = evaluate_numbers(trees[mean], scope)[rows]
         sums |= {"known": weight * ~np.isnan(values), "sum": weight * np.nan_to_num(values)}
     kept = evaluate_mask(trees[where], scope)[rows] if where else slice(None)
-    frame = pd.DataFrame(sums)[kept]
+    frame = pd.DataFrame(sums)[kept].reset_index(drop=True)
     table = (
-        frame.groupby([key[kept] for key in keys.values()], observed=True).sum() if keys else frame.sum().to_frame().T
+        frame.groupby([pd.Series(key[kept]) for key in keys.values()], observed=True).sum()
+        if keys
+        else frame.sum().to_frame().T
     )
     table = table.astype({name: np.int64 for name in table if name != "sum" and not (table[name] % 1).any()})
     if share:

@@ -1,5 +1,6 @@
 """The demo's input files, as committed and as freshly generated, agree with the city totals and with each other."""
 
+import gzip
 import json
 import re
 import subprocess
@@ -76,7 +77,8 @@ def test_generator_is_deterministic(fresh, tmp_path):
     first = contents(fresh)
     assert len(first) == 16
     assert first == contents(generate(tmp_path))
-    assert not any(b"\r" in content for content in first.values())
+    texts = (gzip.decompress(content) if path.suffix == ".gz" else content for path, content in first.items())
+    assert not any(b"\r" in text for text in texts)
 
 
 def test_tables_sum_to_the_city_totals(tables):

@@ -22,7 +22,16 @@ _NUMBER = re.compile(r"(-?)(\d{1,3}(?:[, ]\d{3})+(?!\d)(?:\.\d+)?|\d+(?:\.\d+)?)
 # What a spreadsheet makes of a label such as 5-9 or 10-14.
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 DATE = re.compile(rf"\d+[-/]\d+[-/]\d+|\d[-. ]+{_MONTH}\b|\b{_MONTH}[-. ]+\d", re.IGNORECASE)
+# 10.000 may be ten or ten thousand.
+DOTTED = re.compile(r"(?<![\d.])[1-9]\d{0,2}\.\d{3}(?!\d)")
 _PHRASES = (
+    (r"\b(?:y|o|ou|et|e|und|oder|en|of) (?:m[aá]s|mais|plus|più|oltre|mehr|älter|meer|ouder)\b|\+$", " plus "),
+    (r"\b(?:y|o|ou|et|e|und|oder) (?:menos|moins|meno|weniger|jünger)\b", " minus "),
+    (r"\b(?:menos de|menores de|moins de|meno di|unter|lt)\b", " under "),
+    (r"\b(?:m[aá]s de|mais de|plus de|più di|über|gt)\b", " over "),
+    (r"\bge\b", " atleast "),
+    (r"(?<=# )(?:ans |años |anos )?(?:à|a|bis|tot)\b", " to "),
+    (r"^# ?-$", "# plus"),
     (r"\b(?:up to|at most|no more than)\b|<=|≤", " atmost "),
     (r"\bat least\b|>=|≥", " atleast "),
     (r"\b(?:or|and) (?:more|over|older|above|up|greater|higher|later)\b(?! than)|\bplus\b|\+", " plus "),
@@ -38,7 +47,7 @@ _NUMBER_WORDS = ("zero", "one", "two", "three", "four", "five", "six", "seven", 
 @lru_cache(maxsize=4096)
 def parse_band(label: str) -> Band | None:
     """The range of numbers that a label stands for, or None if it stands for none."""
-    if DATE.search(label):
+    if DATE.search(label) or (DOTTED.search(label) and not DOTTED.fullmatch(label.lstrip("-"))):
         return None
     text = re.sub("[\u2010-\u2015\u2212]", "-", " ".join(label.casefold().split()))
     text = re.sub(r"[$£€¥]", "", text)

@@ -9,8 +9,8 @@ from scipy import sparse
 from comppop.census import Areas, Constraint, Microdata
 from comppop.errors import SHOWN, Faults, InputError, listing, located, nearest, raise_all, suggest
 from comppop.expressions import Name, Scope, evaluate_mask, evaluate_numbers, find_name, fold, parse, parse_band
-from comppop.expressions.bands import DATE
-from comppop.io.labels import match_labels
+from comppop.expressions.bands import DATE, DOTTED
+from comppop.io.labels import doubtful_bands, match_labels
 from comppop.io.samples import scopes
 from comppop.io.tables import Counts, is_total
 from comppop.spec.sources import Table
@@ -148,6 +148,7 @@ def _check_match(
         near = None if parse_band(label) else nearest(label, values, 0.7)
         if not isinstance(column, pd.Categorical) and parse_band(label) is None and fold(label) != "na":
             hint = "A spreadsheet may have made a date of it. " * bool(DATE.search(label))
+            hint += "Its dots could be decimal points or thousands marks. " * bool(DOTTED.search(label))
             problem = f"the label '{label}' is not a number or a band, and '{variable}' holds numbers"
             errors.append(InputError(problem, f"{hint}{mend} For an SPSS or Stata file, try value_labels = true."))
         elif near or (codes < 0).all():
@@ -155,6 +156,8 @@ def _check_match(
             errors.append(
                 InputError(f"the label '{label}' matches no value of '{variable}' in the sample", f"{hint} {mend}")
             )
+    if not isinstance(column, pd.Categorical):
+        errors += [InputError(problem, mend) for problem in doubtful_bands(labels, left)]
     raise_all(errors[:SHOWN])
     if values:
         notes.append(
@@ -168,8 +171,8 @@ def by_area(read: Counts, table: Table, areas: Areas, notes: list[str]) -> np.nd
     position = pd.Index(areas.codes).get_indexer(read.areas)
     strays = [code for code, n, row in zip(read.areas, position, read.counts, strict=True) if n < 0 and np.nansum(row)]
     if strays:
-        mend = f"Write the codes exactly as the lookup does (such as '{areas.codes[0]}'), or remove those rows."
-        raise InputError(f"no zone lies in the {table.geography} {listing(strays)}", mend)
+        mend = f"Write the codes exactly like '{areas.codes[0]}', or leave those rows out with 'select'."
+        raise InputError(f"the population has no {table.geography} {listing(strays)}", mend)
     counts = np.full((len(areas.codes), len(read.cells)), np.nan)
     counts[position[position >= 0]] = read.counts[position >= 0]
     if absent := sorted(set(areas.codes) - set(read.areas)):

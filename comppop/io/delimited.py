@@ -30,7 +30,8 @@ def header_row(rows: Sequence[Sequence[str]], needed: Sequence[str]) -> int:
 
 def is_footnote(text: str) -> bool:
     """Whether a lone cell under the data reads as a remark rather than as a code."""
-    return len(text.split()) > 2 or bool(re.match(r"\s*([*#©(\[]|(sources?|notes?)\b)", text, re.IGNORECASE))
+    sentence = len(text.split()) > 5 or (len(text.split()) > 2 and re.search(r"[:\d]|\.$", text))
+    return bool(sentence or re.match(r"\s*([*#©(\[]|(sources?|notes?)\b)", text, re.IGNORECASE))
 
 
 def _rows(lines: list[str], separator: str) -> list[tuple[int, list[str]]]:

@@ -1,6 +1,6 @@
 """Match category labels to the values of a sample column."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,21 @@ def match_labels(column: Column, labels: Sequence[str]) -> np.ndarray:
         found = _match_bands(values, values, spelt, values, None)
     missing = next((folded[label] for label in _MISSING_LABELS if label in folded), -1)
     return np.append(found, missing)[codes]
+
+
+def doubtful_bands(labels: Sequence[str], unmatched: np.ndarray) -> Iterator[str]:
+    """Labels that were misread: an end label taken for one number, with values beyond it; or mixed units."""
+    bands = sorted((band, label) for label in labels if (band := parse_band(label)))
+    if any(band.low < band.high for band, _ in bands):
+        for (band, label), beyond in (
+            (bands[0], unmatched < bands[0][0].low),
+            (bands[-1], unmatched > bands[-1][0].high),
+        ):
+            if band.low == band.high and _subject(label) and beyond.any():
+                yield f"the label '{label}' was read as exactly {band.low:g}, and the sample has values beyond it"
+    short = [label for _, label in bands if _subject(label) & {"month", "week", "day"}]
+    if 0 < len(short) < len(bands):
+        yield f"the label '{short[0]}' is in another unit than the rest"
 
 
 def _kin(texts: list[str], labels: Sequence[str], rest: np.ndarray) -> np.ndarray:

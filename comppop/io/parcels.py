@@ -79,6 +79,10 @@ def read_parcels(
     return Lots(lots, crs, pd.concat(changes))
 
 
+def parcel_zones(files: Files, source: Parcels) -> list[str]:
+    return sorted(_read(files, source)[0].sheet.text(str(source.zone)).categories)
+
+
 def _most_overlapped(
     lot: shapely.Geometry, crs: dict | None, zones: Shapes, point: np.ndarray
 ) -> tuple[int, np.ndarray]:
@@ -98,6 +102,8 @@ def _read(files: Files, source: Parcels) -> tuple[Features, np.ndarray]:
         points = np.column_stack([shapely.get_x(inside), shapely.get_y(inside)])
     else:
         sheet = files.sheet(source.model_copy(update={"select": None}), [source.x, source.y])
+        if source.zone and not {"x", "y"} & source.model_fields_set and not sheet.find(source.x):
+            return Features(sheet, np.zeros(0), np.zeros(len(sheet), bool), None), np.full((len(sheet), 2), np.nan)
         points = np.column_stack([sheet.numbers(source.x), sheet.numbers(source.y)])
         features = Features(sheet, np.zeros(0), np.zeros(len(sheet), bool), None)
     if source.crs:

@@ -48,7 +48,7 @@ def read_sample(files: Files, sample: Sample, members: Members | None = None) ->
         files.complain(InputError(problem, mend, sheet.path, f"{sheet.unit} {sheet.lines[alone.argmax()]}"))
     order = np.flatnonzero(kept[household])
     order = order[np.argsort(household[order], kind="stable")]
-    people = _with_ids(people, _ids(member_sheet, members, files)).take(order).reset_index(drop=True)
+    people = _with_ids(people, _member_ids(member_sheet, members, files)).take(order).reset_index(drop=True)
     position = np.cumsum(kept) - 1
     return Microdata(str(sheet.path), tidy(records), weights[kept], tidy(people), position[household[order]])
 
@@ -64,6 +64,15 @@ def _ids(sheet: Sheet, source: Records, files: Files) -> pd.Categorical:
             sheet.fault(row, source.id, problem, "Give each record its own id, or remove 'id' to number them.")
         )
     return ids
+
+
+def _member_ids(sheet: Sheet, members: Members, files: Files) -> pd.Categorical:
+    """An id that only numbers the members within a household gets the household's before it."""
+    if members.id and len(sheet.text(members.id).categories) < len(sheet):
+        home, own = (pd.Index(sheet.text(name, required=True)).astype(str) for name in (members.household, members.id))
+        if (both := home + "-" + own).is_unique:
+            return pd.Categorical(both)
+    return _ids(sheet, members, files)
 
 
 def _typed(sheet: Sheet, source: Records) -> pd.DataFrame:

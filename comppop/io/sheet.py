@@ -86,6 +86,7 @@ class Sheet:
         if faulty.any():
             row = int(np.append(faulty, False)[self._codes(name)].argmax())
             mend = "Write a number, or 'x' if it is unknown. If the decimal mark was misjudged, set 'decimal'."
+            mend += " If this is a second header, leave it out with 'select'." * (row == 0)
             raise self.fault(row, name, f"'{self.text(name)[row]}' is not a number", mend)
         return np.append(values, np.nan)[self._codes(name)]
 

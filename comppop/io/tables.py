@@ -16,7 +16,20 @@ from comppop.spec.sources import REGION, ZONE, Table
 
 _COMPOUND = re.compile(r"\w\.\.\w| [-+*/] ")
 _FIGURE = re.compile(r"[\W\d]*\d[\W\d]*$")
-_TOTALS = ("total", "totals", "grand total", "all", "sum", "subtotal")
+_TOTALS = (
+    "total",
+    "totals",
+    "grand total",
+    "all",
+    "sum",
+    "subtotal",
+    "insgesamt",
+    "ensemble",
+    "totale",
+    "totaal",
+    "totalt",
+)
+_TIME = re.compile(r"\b(year|date|time|period|time_period|jahr|année|año)$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -33,7 +46,9 @@ class Counts:
 
 def is_total(label: str) -> bool:
     text = fold(label).rstrip(":")
-    return text in _TOTALS or text.startswith(("total ", "total:", "all categories", "all ages", "both sexes"))
+    return text in (*_TOTALS, "t", "_t") or text.startswith(
+        ("total ", "total:", "all categories", "all ages", "both sexes")
+    )
 
 
 def read_counts(files: Files, table: Table, zone_column: str, attributes: Collection[str] | None = None) -> Counts:
@@ -55,6 +70,9 @@ def read_counts(files: Files, table: Table, zone_column: str, attributes: Collec
     if not table.cells and not table.columns:
         sheet = _without_remarks(sheet, table, zone, count, attributes, files)
     read = _long(sheet, table, areas, zone, count, files) if count else _wide(sheet, table, areas, zone, files)
+    if (whole := _sum_of_the_rest(read.counts)) is not None and not table.select:
+        mend = "If it is a total, leave it out with 'select'. If not, set select = \"true\"."
+        files.complain(InputError(f"the area '{read.areas[whole]}' is the sum of all the others", mend, sheet.path))
     if table.fraction < 1:
         files.notes.append(f"{sheet.path.name}: the counts are a {table.fraction:.0%} sample, and were inflated.")
         read = replace(read, counts=read.counts / table.fraction)
@@ -158,8 +176,8 @@ def _long(sheet: Sheet, table: Table, areas: pd.Categorical, zone: str | None, c
     variables = others if table.by is None else list(table.by)
     texts = {name: one_spelling(sheet.text(name, required=True)) for name in variables}
     cell = combine_codes([text.codes for text in texts.values()], len(sheet))
-    spare = [sheet.text(name) for name in others if name not in map(sheet.name, variables)]
-    rows = combine_codes([areas.codes, cell, *(text.codes for text in spare)], len(sheet))
+    left_out = [name for name in others if name not in map(sheet.name, variables)]
+    rows = combine_codes([areas.codes, cell, *(sheet.text(name).codes for name in left_out)], len(sheet))
     _refuse_repeats(sheet, rows, count, "area and labels", "Remove one, or add them together.")
     first = np.unique(cell, return_index=True)[1]
     if len(areas.categories) * len(first) > TABLE_CELLS:
@@ -167,14 +185,34 @@ def _long(sheet: Sheet, table: Table, areas: pd.Categorical, zone: str | None, c
             f"it has over the limit of {TABLE_CELLS:,} cells", "Name only its variables in 'by'.", sheet.path
         )
     position = areas.codes.astype(np.int64) * len(first) + cell
-    for text in spare if pd.Series(position).duplicated().any() else ():
-        if totals := [label for label in text.categories if is_total(label)]:
-            problem = f"a column left out of 'by' has the label '{totals[0]}', so adding up would count units twice"
-            raise InputError(problem, "Remove those rows, or add the column to 'by'.", sheet.path)
-    counts = np.bincount(position, _values(sheet, count, table, files), len(areas.categories) * len(first))
+    values = _values(sheet, count, table, files)
+    for name in left_out if pd.Series(position).duplicated().any() else ():
+        _check_summed(sheet, name, files)
+    counts = np.bincount(position, values, len(areas.categories) * len(first))
     labels = pd.DataFrame({name: list(text[first]) for name, text in texts.items()}, index=range(len(first)))
     cells = [" | ".join(row) or count for row in labels.to_numpy().tolist()]
     return Counts(sheet, list(areas.categories), cells, labels, counts.reshape(-1, len(first)), long=True)
+
+
+def _sum_of_the_rest(counts: np.ndarray) -> int | None:
+    """A row that is the sum of the others, where that can hardly be chance."""
+    counts = np.nan_to_num(counts.reshape(len(counts), -1))
+    row, filled = int(counts.sum(axis=1).argmax()), counts.any(axis=1).sum()
+    telling = filled >= 5 or (filled >= 3 and np.count_nonzero(counts[row]) >= 2)
+    return row if telling and np.array_equal(2 * counts[row], counts.sum(axis=0)) else None
+
+
+def _check_summed(sheet: Sheet, name: str, files: Files) -> None:
+    """A column left out of `by` is added up over, unless that would count units twice."""
+    text = sheet.text(name)
+    twice = [label for label in text.categories if is_total(label)]
+    if twice or (_TIME.search(name) and len(text.categories) > 1):
+        problem = f"adding up over {listing(twice or text.categories, 3)} would count units twice"
+        raise InputError(
+            problem, "Pick the rows with 'select', or add the column to 'by'.", sheet.path, f"column '{name}'"
+        )
+    if len(text.categories) > 1:
+        files.notes.append(f"{sheet.path.name}: the counts were added up over the column '{name}'.")
 
 
 def one_spelling(text: pd.Categorical) -> pd.Categorical:

@@ -11,7 +11,7 @@ from comppop.hierarchy import geographies_of, scope_of, zone_rows
 from comppop.io.files import Files
 from comppop.io.store import opened, stored
 from comppop.pipeline.chains import Chain, read_step
-from comppop.population import Population, key
+from comppop.population import WEIGHT, Population, key
 from comppop.spec.chain import Additions, Step
 from comppop.spec.loading import load_toml
 
@@ -47,6 +47,8 @@ def _add(population: Population, level: str, step: Step, files: Files, seed: int
     geographies, new = geographies_of(population), {*step.draw, *step.match, *step.from_record, *step.set}
     if step.grow or step.rest or new & {"zone", "sample_id", *map(key, population.levels)}:
         raise InputError("this step would change the units or their keys", "Only add or replace attributes here.")
+    if step.tables and WEIGHT in population[level]:
+        raise InputError("fractional units cannot be drawn to fit a table", "Build with whole numbers.")
     for table in step.tables:
         if table.geography not in geographies:
             raise InputError(f"there is no geography '{table.geography}'", suggest(table.geography, geographies))

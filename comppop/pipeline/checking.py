@@ -10,7 +10,7 @@ import pandas as pd
 from comppop.census import Constraint, sum_rows
 from comppop.errors import Faults, InputError, listing
 from comppop.expressions import parse_band
-from comppop.pipeline.plan import make_plan
+from comppop.pipeline.plan import LevelPlan, make_plan
 from comppop.pipeline.preparation import prepare
 
 
@@ -28,7 +28,7 @@ def check(spec: str | Path, *, data: str | Path | None = None) -> pd.DataFrame:
     for level in plan.levels.values() if plan else ():
         tables = level.tables if level.zone is None else []
         found += [("warning", doubt) for table in tables for doubt in (*_unreached(table), *_bands(table))]
-        found += [("warning", doubt) for doubt in _totals(tables)]
+        found += [("warning", doubt) for doubt in (*_totals(tables), *_rescaled(level))]
     found += [
         ("note", InputError(note)) for note in (plan.notes if plan else ()) if "no sample record falls in" not in note
     ]
@@ -79,3 +79,10 @@ def _totals(tables: list[Constraint]) -> Iterator[InputError]:
                 second.file,
                 f"{second.geography} '{second.areas.codes[worst]}'",
             )
+
+
+def _rescaled(level: LevelPlan) -> Iterator[InputError]:
+    for table, scaled in zip(level.tables, level.scaled, strict=False):
+        if table.use == "fit" and (moved := np.nansum(np.abs(table.counts - scaled.counts))) >= 1:
+            problem = f"it disagrees with the units of earlier steps, and will be scaled by {moved:,.0f} in all"
+            yield InputError(problem, "If that is more than rounding, correct it.", table.file, f"table '{table.name}'")

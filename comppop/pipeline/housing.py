@@ -106,6 +106,6 @@ def summary_of(changes: pd.DataFrame) -> list[str]:
             else f"{moved.sum():,.0f} in {rows['zone'].nunique():,} zones"
         )
         if "vacancy" in change:
-            size = f"{moved[moved > 0].sum():,.0f} added and {-moved[moved < 0].sum():,.0f} removed"
+            size = f"{moved[moved > 0].sum():,.0f} added and {abs(moved[moved < 0].sum()):,.0f} removed"
         notes.append(f"Stock, {change}: {size}. See stock_changes.parquet.")
     return notes

@@ -155,6 +155,10 @@ def make_plan(path: Path, data: Path | None, seed: int | None = None, faults: Fa
         faults.raise_any()
     shapes = None if reads else read_boundaries(files, spec.geography, None)
     zones = shapes.zones if shapes else _zones(reads, path)
+    if not reads and not shapes and spec.stock and (parcels := spec.stock.parcels) and parcels.zone:
+        from comppop.io.parcels import parcel_zones
+
+        zones = parcel_zones(files, parcels)
     geographies = read_geographies(files, spec.geography, zones)
     chains, levels = {} if faults.errors else _run_chains(spec, steps, geographies, path), {}
     for name, level in spec.levels.items():
@@ -221,7 +225,14 @@ def _run_chains(
 
 
 def _zones(reads: list[tuple[Table, Counts]], path: Path) -> list[str]:
-    zones = {code for table, read in reads if table.geography == ZONE for code in read.areas}
+    by_zone = sorted((read for table, read in reads if table.geography == ZONE), key=lambda read: -len(read.areas))
+    zones = {code for read in by_zone for code in read.areas}
+    for read in by_zone[1:]:
+        main, own = set(by_zone[0].areas), set(read.areas)
+        bare = {code.lstrip("0") for code in main - own}
+        if odd := sorted(own if not main & own else (code for code in own - main if code.lstrip("0") in bare)):
+            problem = f"its zones {listing(odd, 3)} are not written as in {by_zone[0].sheet.path.name}"
+            raise InputError(problem, f"Write them like '{min(main - own)}', or give its 'geography'.", read.sheet.path)
     if not zones and all(table.geography == "region" for table, _ in reads):
         return ["region"]
     if not zones:

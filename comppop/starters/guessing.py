@@ -3,7 +3,6 @@
 import os
 import re
 import tempfile
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,7 @@ from comppop.io.files import Files
 from comppop.io.labels import match_labels
 from comppop.io.sheet import Sheet
 from comppop.io.spatial import is_spatial, read_features
-from comppop.io.tables import is_total
+from comppop.io.tables import combine_codes, is_total
 from comppop.io.toml_text import toml_comment, toml_section
 from comppop.pipeline.checking import check
 from comppop.population import CORE_LEVELS
@@ -26,7 +25,7 @@ from comppop.starters.folders import Starter, write_new
 _TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".gz", ".xlsx", ".xls", ".ods", ".parquet"}
 _WEIGHT = r"weight|wgt|^wt$|^w$|wt$"
 _ID = r"^(id|record|rowlabel|serialno|hhnum)$|[_ ]id$|(?-i:[a-z]ID$)"
-_ZONE = r"zone|tract|taz|geo|area|lsoa|^oa|code|^da|^ct"
+_ZONE = r"zone|tract|taz|geo|area|lsoa|^oa|code|^(da|ct)(_?uid)?$"
 _COUNT = r"^(count|n|value|obs_value|observation|freq|frequency|estimate|number|persons|households|population|total)$"
 _GOOD_MATCH = 0.6
 
@@ -40,8 +39,12 @@ def init(
     if not folder.is_dir():
         raise InputError("there is no such folder", "Give the folder that holds the census tables.", folder)
     files, sheets, unused = Files(Path()), {}, {}
-    read = files.sheet(Source(file=str(sample)))
+    labelled = sample.suffix.lower() in (".sav", ".zsav", ".dta")
+    read = files.sheet(Source(file=str(sample), value_labels=labelled))
     records = pd.DataFrame({name: read.typed(name) for name in read.columns})
+    weight = next((n for n in records if re.search(_WEIGHT, n, re.IGNORECASE) and records[n].dtype.kind in "if"), None)
+    ids = next((n for n in records if re.search(_ID, n, re.IGNORECASE) and records[n].is_unique), None)
+    records = records.drop(columns=list({weight, ids} - {None}))
     paths = [
         path
         for path in sorted(folder.rglob("*"))
@@ -102,14 +105,9 @@ def init(
         {"zone": zones[main], **maps},
         {"zone": "GUESS: the column of zone codes", **dict.fromkeys(maps, "GUESS")},
     )
-    weight = next((n for n in records if re.search(_WEIGHT, n, re.IGNORECASE) and records[n].dtype.kind in "if"), None)
-    ids = next(
-        (n for n in records if re.search(_ID, n, re.IGNORECASE) and records[n].is_unique and records[n].notna().all()),
-        None,
-    )
     own = toml_section(
         f"[{section}.sample]",
-        {"file": name_of(sample), "id": ids, "weight": weight},
+        {"file": name_of(sample), "value_labels": labelled or None, "id": ids, "weight": weight},
         {"file": f"GUESS: its records are {level}", "id": "GUESS", "weight": "GUESS"},
     )
     notes = [f"{name_of(path)} is not used: {reason}." for path, reason in unused.items()]
@@ -146,6 +144,7 @@ def _codes(sheet: Sheet, column: str | None) -> set[str]:
 def _zone_column(sheet: Sheet, records: pd.DataFrame) -> str | None:
     """A column named like a zone, or else the first, unless that is a variable or a count."""
     named = [name for name in sheet.columns if re.search(_ZONE, name, re.IGNORECASE)]
+    named.sort(key=lambda name: (-len(_codes(sheet, name)), "code" not in name.lower()))
     first = next(iter(sheet.columns))
     return named[0] if named else None if find_name(first, records.columns) or len(sheet) == 1 else first
 
@@ -168,8 +167,17 @@ def _variable(name: str, labels: list[str], records: pd.DataFrame) -> str | None
     return best if merit(best)[0] >= _GOOD_MATCH else None
 
 
+def _describes(sheet: Sheet, name: str, areas: np.ndarray) -> bool:
+    """Whether a column is a date, or text that only names each row's area."""
+    if fold(name) in ("date", "year", "time", "period"):
+        return True
+    is_text = isinstance(sheet.typed(name), pd.Categorical)
+    return is_text and combine_codes([areas, sheet.text(name).codes], len(sheet)).max() == areas.max()
+
+
 def _table(sheet: Sheet, zone: str | None, records: pd.DataFrame) -> dict[str, Any] | None:
-    others = [name for name in sheet.columns if name != zone]
+    areas = sheet.text(zone).codes if zone else np.zeros(len(sheet), np.int64)
+    others = [name for name in sheet.columns if name != zone and not _describes(sheet, name, areas)]
     numeric = [name for name in others if not isinstance(sheet.typed(name), pd.Categorical)]
     if not numeric:
         return None
@@ -177,15 +185,21 @@ def _table(sheet: Sheet, zone: str | None, records: pd.DataFrame) -> dict[str, A
     once = len(_codes(sheet, zone)) == len(sheet) or len(sheet) == 1
     if once and len(numeric) > 1:
         if variable := _variable(sheet.path.stem, numeric, records):
-            return {
-                "by": variable,
-                "columns": {n: n for n in numeric if not is_total(n)} if numeric != others else None,
-            }
+            only_counts = len(numeric) + bool(zone) == len(sheet.columns)
+            return {"by": variable, "columns": None if only_counts else {n: n for n in numeric if not is_total(n)}}
     elif once:
         return {"cells": {count: "true"}} if re.search(_COUNT, count, re.IGNORECASE) else None
-    by = {name: _variable(name, list(sheet.text(name).categories), records) for name in others if name != count}
-    by = {name: variable for name, variable in by.items() if variable}
-    if once or not by or max(Counter(by.values()).values()) > 1:
+    # Of a column of codes and its twin of labels, the labels are tried first.
+    by: dict[str, str] = {}
+    for name in sorted((name for name in others if name != count), key=numeric.__contains__):
+        twin = any(
+            combine_codes([sheet.text(n).codes for n in (name, known)], len(sheet)).max() + 1
+            == len(_codes(sheet, known))
+            for known in by
+        )
+        if not twin and (variable := _variable(name, list(sheet.text(name).categories), records)):
+            by[name] = variable
+    if once or not by or len(set(by.values())) < len(by):
         return None
     return {"by": list(by) if list(by) == list(by.values()) else by, "count": count}
 

@@ -89,7 +89,9 @@ def _zone_totals(tables: list[Constraint], zones: Areas, how: str | None) -> np.
 
 def _known_totals(tables: list[Constraint], zones: Areas, how: str | None, notes: list[str]) -> np.ndarray:
     totals = _zone_totals(tables, zones, how)
-    mend = 'Add a table of zone totals, as in cells = { total = "true" }.'
+    mend = (
+        'Add a table of zone totals, as in cells = { COLUMN = "true" }, where COLUMN may be a Total in the same file.'
+    )
     if totals is None:
         problem = "no table counts every record of the sample exactly once by zone, so the zones' totals are unknown"
         raise InputError(problem, mend)

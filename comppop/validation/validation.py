@@ -65,7 +65,9 @@ def validate(
     population = opened(population)
     notes: list[str] = []
     if against not in ("original", "adjusted") or population.fit.empty:
-        problem = "a simulated population has no tables to fit" if population.fit.empty else f"against = '{against}'"
+        problem = (
+            "this population has no tables to be judged against" if population.fit.empty else f"against = '{against}'"
+        )
         raise InputError(problem, "Validate a built population, against 'original' or 'adjusted'.")
 
     def fit_of(one: Population) -> pd.DataFrame:
@@ -108,7 +110,7 @@ def _verdict(summary: pd.DataFrame, tables: pd.DataFrame, bounds: pd.DataFrame, 
     text += (
         f" {failing:,} of {len(tests):,} tables by area fail the 5% test."
         if failing
-        else " Every table fits in every area."
+        else " Every table's proportions fit in every area."
     )
     if (held := summary[summary["kind"] == "held-out"]).empty:
         return f"{text} No table was held out, so this says nothing of what the tables do not cover."

@@ -74,6 +74,12 @@ def test_any_text_gives_a_value_or_an_input_error(source):
         ("$10,000 to $14,999", 10000, 14999),
         ("6 or more persons", 6, math.inf),
         ("-5 to -1", -5, -1),
+        ("65 y más", 65, math.inf),
+        ("Moins de 15 ans", -math.inf, 15),
+        ("15 à 64 ans", 15, 64),
+        ("18 bis unter 65", 18, 65),
+        ("Y_GE65", 65, math.inf),
+        ("65-", 65, math.inf),
     ],
 )
 def test_bands(label, low, high):

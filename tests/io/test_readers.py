@@ -147,3 +147,20 @@ def test_another_code_page_is_asked_for(tmp_path):
     with pytest.raises(InputError, match=r"s\.csv, line 2.*'encoding'"):
         build(tmp_path, spec)
     assert list(build(tmp_path, spec + '\nsample.encoding = "cp1251"').persons["town"]) == ["Москва"]
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ("zone,0-2,3 vagy több\n1,1,1\n", "read as exactly 3"),
+        ("zone,0-9.999,10.000+\n1,1,1\n", "decimal points or thousands"),
+        ("zone,Under 6 months,6+ years\n1,1,1\n", "another unit"),
+        ("zone,year,age,count\n1,2011,0+,5\n1,2021,0+,6\n", "count units twice"),
+        ("zone,0-9,10+\n1,1,2\n2,3,4\nEngland,4,6\n", "'England' is the sum"),
+        ("zone,age,count\n01,0+,5\n", "not written as in"),
+    ],
+)
+def test_what_would_be_misread_is_refused(tmp_path, table, message):
+    spec = SPEC.replace('"t.csv" }', '"t.csv", by = "age" }, { file = "n.csv" }')
+    with pytest.raises(InputError, match=message):
+        build(tmp_path, spec, s_csv=SAMPLE, t_csv=table, n_csv="zone,count\n1,2\n")

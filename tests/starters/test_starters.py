@@ -126,3 +126,21 @@ def test_a_simcrime_model(tmp_path):
         len(persons.query("age == 20 and tenure > 1")),
         len(persons.query("age == 60 and tenure == 1")),
     ) == (10, 6, 3)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "date,geography,geography code,0-15,16+\n2021,Leeds 001,E01,3,4\n2021,Leeds 002,E02,1,2\n",
+        "Area code,Area,Age Code,Age,Observation\nE01,One,1,0-15,3\nE01,One,2,16+,4\nE02,Two,1,0-15,1\nE02,Two,2,16+,2\n",
+    ],
+)
+def test_init_reads_the_layouts_of_the_uk_census(tmp_path, table):
+    write(tmp_path, people_csv="weight,age\n1,9\n2,40\n", table_csv=table)
+    population = comppop.build(comppop.init(tmp_path / "people.csv", tmp_path, tmp_path).path)
+    assert population.tabulate(by=["zone", "age"]).to_numpy().tolist() == [
+        ["E01", 9, 3],
+        ["E01", 40, 4],
+        ["E02", 9, 1],
+        ["E02", 40, 2],
+    ]

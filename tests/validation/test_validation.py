@@ -97,7 +97,7 @@ def test_the_command_prints_a_verdict_and_writes_tables(town_folder, tmp_path):
     text = run(
         "validate", town_folder / "out", "--replicates", 1, "--spec", town_folder / "spec.toml", "--out", tmp_path / "v"
     )
-    assert "Every table fits" in text
+    assert "fit in every area" in text
     assert pd.read_csv(tmp_path / "v" / "replicates.csv")["runs"].tolist() == [2] * 4
 
 
