@@ -9,7 +9,7 @@ from comppop.errors import InputError, suggest
 from comppop.expressions import Column, as_column
 from comppop.io.samples import tidy
 
-_FEW = 500
+_FEW, _IN_CACHE = 500, 32_768
 
 
 class Level:
@@ -84,18 +84,18 @@ class Level:
         """New rows with no parent: blank, or copies of other rows."""
         rows = np.arange(self.size, self.size + len(ids))
         if self.size + len(ids) > self._capacity:
-            self._resize(np.arange(self.size), self.size + len(ids))
+            self._grow(self.size + len(ids))
         self.size += len(ids)
         for name, array in self._arrays.items():
             array[rows] = self._blanks[name] if like is None else array[like]
         self["_id"][rows], self["_up"][rows] = ids, -1
         return rows
 
-    def _resize(self, kept: np.ndarray, least: int) -> None:
+    def _grow(self, least: int) -> None:
         self._capacity = least + least // 6 + 16
         for name, array in self._arrays.items():
             self._arrays[name] = np.empty(self._capacity, array.dtype)
-            np.take(array, kept, out=self._arrays[name][: len(kept)], mode="clip")
+            self._arrays[name][: self.size] = array[: self.size]
 
     def attach(self, rows: np.ndarray, parents: np.ndarray) -> None:
         self["_up"][rows] = parents
@@ -118,8 +118,11 @@ class Level:
         """Forget the dead. Returns each old row's new one, and then -1, so that row -1 stays -1."""
         kept, new = self.living(), np.full(self.size + 1, -1)
         new[kept] = np.arange(len(kept))
-        if len(kept) < self.size:
-            self._resize(kept, len(kept))
+        # Rows only move towards the front, so each run can be moved in place.
+        for start in range(0, len(kept), _IN_CACHE) if len(kept) < self.size else ():
+            rows = kept[start : start + _IN_CACHE]
+            for array in self._arrays.values():
+                array[start : start + len(rows)] = array.take(rows)
         self.size, self._index = len(kept), None
         return new
 

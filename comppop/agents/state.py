@@ -59,15 +59,12 @@ class State:
 
     def rows_above(self, level: str, rows: np.ndarray, ancestor: str) -> np.ndarray:
         while level != ancestor:
-            up = self.levels[level]["_up"]
-            rows = np.where(rows >= 0, up[rows], -1) if len(up) else rows
-            level = PARENTS[level]
+            rows, level = _looked_up(self.levels[level]["_up"], rows), PARENTS[level]
         return rows
 
     def ids(self, level: str, rows: np.ndarray, ancestor: str | None = None) -> np.ndarray:
         """The ids of rows, or of what holds them; -1 where nothing does."""
-        rows, ids = self.rows_above(level, rows, ancestor or level), self.levels[ancestor or level]["_id"]
-        return np.where(rows >= 0, ids[rows], -1) if len(ids) else rows
+        return _looked_up(self.levels[ancestor or level]["_id"], self.rows_above(level, rows, ancestor or level))
 
     def zone_of(self, level: str, rows: np.ndarray) -> np.ndarray:
         if level == "persons" and parent_of(self.source, level):
@@ -193,6 +190,15 @@ class State:
         rows, found = self.households.living(self.households["_up"] >= 0), np.full(self.dwellings.size, -1)
         found[self.households["_up"][rows]] = rows
         return found
+
+
+def _looked_up(column: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Row -1 gives -1."""
+    if not len(column):
+        return rows
+    values = column[rows]
+    values[rows < 0] = -1
+    return values
 
 
 def _level(population: Population, name: str) -> Level:

@@ -104,7 +104,7 @@ def conversion(market: Market) -> None:
 
     vacant = rows[derived(state, "dwellings", "vacant")[rows]]
     split = rates.draw("splitting", "dwellings", vacant[dwellings["rooms"][vacant] >= 2])
-    vacant = np.setdiff1d(vacant, split)
+    vacant = np.setdiff1d(vacant, split, assume_unique=True)
     vacant = vacant[np.argsort(dwellings["_up"][vacant], kind="stable")]
     building = dwellings["_up"][vacant]
     first = np.flatnonzero((np.diff(building, prepend=-1) != 0) & (np.diff(building, append=-1) == 0))

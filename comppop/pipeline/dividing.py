@@ -12,7 +12,7 @@ from comppop.synthesis.optimise import Selection
 
 # An area has about this many units of its largest level. Rules' shares are tuned over an area, so changing the number
 # changes results.
-_LINKED_UNITS, _PLAIN_UNITS = 30_000, 40_000
+_LINKED_UNITS, _PLAIN_UNITS = 30_000, 100_000
 # An area's zones, and which of how many slices of them it is.
 Division = tuple[np.ndarray, int, int]
 
