@@ -25,8 +25,8 @@ def stepping(population: Path) -> Callable[[], object]:
 
 
 def in_turn(first: Callable[[], object], second: Callable[[], object]) -> tuple[float, float]:
-    """The median seconds of each, over five turns about."""
-    times = [(seconds(first), seconds(second)) for _ in range(5)]
+    """The median seconds of each, over nine turns about."""
+    times = [(seconds(first), seconds(second)) for _ in range(9)]
     return statistics.median(pair[0] for pair in times), statistics.median(pair[1] for pair in times)
 
 

@@ -1,6 +1,7 @@
 """Run the benchmarks, or those named. Run nothing else meanwhile."""
 
 import argparse
+import compileall
 import tempfile
 from pathlib import Path
 
@@ -22,6 +23,8 @@ if __name__ == "__main__":
     options = parser.parse_args()
     if unknown := set(options.names) - set(BENCHMARKS):
         parser.error(f"no such benchmark: {', '.join(unknown)}")
+    # Pip byte-compiles PopulationSim, as it would an installed comppop, but not a checkout.
+    compileall.compile_dir(ROOT / "comppop", quiet=1)
     with tempfile.TemporaryDirectory() as scratch:
         bench = Bench(options.shared.resolve(), Path(scratch), options.repeats)
         for name in options.names or BENCHMARKS:

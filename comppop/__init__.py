@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from comppop.agents.agents import Building, Dwelling, Household, Person
     from comppop.agents.city import City
-    from comppop.crime.study import CrimeStudy, estimate_crime, rank_predictors
+    from comppop.crime.predictors import rank_predictors
+    from comppop.crime.study import CrimeStudy, estimate_crime
     from comppop.errors import ComppopError, InputError, LinkError
     from comppop.exports.export import export
     from comppop.graphs.inspection import breaking, household_shapes, judge
@@ -22,7 +23,8 @@ if TYPE_CHECKING:
     from comppop.pipeline.build import build
     from comppop.pipeline.checking import check
     from comppop.pipeline.experiment import experiment
-    from comppop.pipeline.learning import estimate_rules, suggest_order
+    from comppop.pipeline.learning import estimate_rules
+    from comppop.pipeline.ordering import suggest_order
     from comppop.pipeline.rehousing import rehouse
     from comppop.population import Population
     from comppop.reports.report import plot, report
@@ -115,11 +117,11 @@ _HOMES = {
     "judge": "graphs.inspection",
     "load": "io.store",
     "plot": "reports.report",
-    "rank_predictors": "crime.study",
+    "rank_predictors": "crime.predictors",
     "rehouse": "pipeline.rehousing",
     "report": "reports.report",
     "simulate": "mobility.simulate",
-    "suggest_order": "pipeline.learning",
+    "suggest_order": "pipeline.ordering",
     "tabulate": "tabulation",
     "validate": "validation.validation",
     "write_graph": "graphs.output",

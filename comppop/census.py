@@ -94,22 +94,3 @@ def stock_changes(
         "after": after,
     }
     return pd.DataFrame(columns, range(len(zones)), dtype=object).astype({"before": float, "after": float})
-
-
-def sum_rows(values: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:
-    """Add up the rows that belong to each group."""
-    totals = np.zeros((count, *values.shape[1:]))
-    np.add.at(totals, groups, values)
-    return totals
-
-
-def components(count: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Number the connected parts of a graph, from 0, in order of their lowest node."""
-    label = np.arange(count)
-    while (label[first] != label[second]).any():
-        lowest = np.minimum(label[first], label[second])
-        for ends in (label[first], label[second]):
-            np.minimum.at(label, ends, lowest)
-        while (label != label[label]).any():
-            label = label[label]
-    return np.unique(label, return_inverse=True)[1]

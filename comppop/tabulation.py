@@ -15,7 +15,7 @@ from comppop.io.store import opened, with_columns
 from comppop.population import Population
 from comppop.spec.sources import Source
 
-MISSING, OUTSIDE = "(missing)", "(outside)"
+ALL, MISSING, OUTSIDE = "(all)", "(missing)", "(outside)"
 
 
 def tabulate(

@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import pandas as pd
 
 from comppop.agents.level import Level
 from comppop.errors import InputError, suggest
 from comppop.expressions import fold
+from comppop.expressions.columns import as_text
 from comppop.spec.loading import read_toml
 from comppop.spec.shipped import shipped
 
@@ -48,7 +48,7 @@ class Meanings:
     def _of_labels(self, level: Level, column: str) -> np.ndarray:
         level[column]
         if column not in level.labels:
-            level.assign(column, pd.Categorical(level[column]).rename_categories("{:.15g}".format))
+            level.assign(column, as_text(level[column]))
         known = {fold(label): n for n, label in reversed(self._labels[column])}
         return np.array([*(known.get(fold(label), -1) for label in level.labels[column]), -1], np.int8)
 

@@ -6,8 +6,7 @@ import pandas as pd
 from comppop.agents.journal import BOOKS
 from comppop.agents.meanings import ADULT, OWNED
 from comppop.agents.state import State
-
-ALL = "(all)"
+from comppop.tabulation import ALL
 
 
 def zone_figures(state: State, more: dict[str, np.ndarray]) -> pd.DataFrame:

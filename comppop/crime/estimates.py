@@ -13,8 +13,8 @@ from scipy import sparse
 
 from comppop.census import Areas
 from comppop.crime.exposure import Exposure
+from comppop.tabulation import ALL
 
-ALL = "(all)"
 KEYS = ["geography", "area", "group", "label"]
 _Z, _AT_ONCE = 1.959964, 25
 

@@ -7,25 +7,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, xlogy
 
 from comppop.census import Microdata
 from comppop.crime import estimates
 from comppop.crime.exposure import exposure
 from comppop.crime.regression import Regression, RiskModel
-from comppop.crime.survey import Design, labelled, outcomes
+from comppop.crime.survey import Design, open_scenario
 from comppop.errors import InputError, located
-from comppop.expressions import evaluate, parse
 from comppop.hierarchy import geographies_of
 from comppop.io.files import Files
 from comppop.io.folders import whole_folder
 from comppop.io.parquet import write_table
-from comppop.io.samples import read_sample
 from comppop.io.spreadsheets import csv_into, write_manifest
 from comppop.io.store import load, opened
 from comppop.pipeline.workers import Progress, Workers, silent
 from comppop.population import Population
-from comppop.spec.crime import CrimeScenario, load_crime
+from comppop.spec.crime import CrimeScenario
 from comppop.streams import stream
 
 if TYPE_CHECKING:
@@ -69,12 +66,12 @@ def estimate_crime(
     """Estimate victimisation by area and group, and compare any what-ifs with the baseline.
 
     `seed` and `bootstrap`, the number of resamples of the survey, replace the scenario's. 0 gives no intervals.
-    `workers`, `backend` and `scheduler` are as for `build`, and run the replicates over time.
+    `workers`, `backend` and `scheduler` are as for `build`, and run rebuilds and the replicates over time.
     """
     path, population, data = Path(scenario), opened(population), Path(data) if data else None
     if min(seed or 0, bootstrap or 0) < 0:
         raise InputError("the seed and the number of resamples cannot be negative", "Change the number.")
-    plan, survey, files = _open(path, data)
+    plan, survey, files = open_scenario(path, data)
     plan = plan.model_copy(
         update={name: value for name, value in (("seed", seed), ("bootstrap", bootstrap)) if value is not None}
     )
@@ -83,7 +80,7 @@ def estimate_crime(
         folder = None if out is None else stack.enter_context(whole_folder(Path(out)))
         with located(path):
             drawn = _drawn_level(plan, population, files)
-        study, models, treatments = _study(plan, path, data, survey, population, drawn, progress or silent)
+        study, models, treatments = _study(plan, path, data, survey, population, drawn, pool, progress or silent)
         study = replace(study, notes=[CAVEAT, *files.notes])
         about = {"name": plan.name or path.stem, "description": plan.description, "notes": study.notes}
         about["scenario"] = plan.model_dump(mode="json", by_alias=True, exclude_defaults=True)  # type: ignore[assignment]
@@ -111,12 +108,6 @@ def estimate_crime(
     return study
 
 
-def _open(path: Path, data: Path | None) -> tuple[CrimeScenario, Microdata, Files]:
-    plan, home = load_crime(path)
-    files = Files(data or home)
-    return plan, read_sample(files, plan.survey), files
-
-
 def _drawn_level(plan: CrimeScenario, population: Population, files: Files) -> str | None:
     """The level whose sample the survey is. Ids that happen to match another sample's would give nonsense."""
     spec, inputs = population.manifest["spec"], population.manifest["inputs"]
@@ -137,6 +128,7 @@ def _study(
     survey: Microdata,
     population: Population,
     drawn: str | None,
+    workers: Workers,
     report: Progress,
 ) -> tuple[CrimeStudy, dict[str, RiskModel], dict[str, Any]]:
     size, changed, geographies = len(survey.weights), population, geographies_of(population)
@@ -147,7 +139,7 @@ def _study(
         from comppop.crime import what_ifs
     for number, change in sorted(enumerate(plan.change, 1), key=lambda pair: not pair[1].rebuild):
         with located(path, f"change[{number}]"):
-            changed = what_ifs.rebuilt(population, change, path.parent, data) if change.rebuild else changed
+            changed = what_ifs.rebuilt(population, change, path.parent, data, workers) if change.rebuild else changed
             changed = what_ifs.with_attributes(changed, change, plan.seed, number) if change.set else changed
     tables: dict[str, dict[str, pd.DataFrame]] = {name: {} for name in _TABLES}
     models, treatments = {}, {}
@@ -196,40 +188,3 @@ def _write(study: CrimeStudy, population: Population, folder: Path, about: dict[
     write_table(population.zones, folder / "zones.parquet", population.manifest["crs"])
     source = {"population": population.manifest["spec"]["name"], "versions": population.manifest["versions"]}
     write_manifest(folder, {"kind": "crime", **about, **source, "crs": population.manifest["crs"]})
-
-
-def rank_predictors(scenario: str | Path, *, data: str | Path | None = None) -> pd.DataFrame:
-    """Rank a scenario's terms by how much of the survey's victimisation each explains alone: a guide to constraints.
-
-    `explained` is the share of the weighted deviance, less Akaike's penalty. `p` allows for the weights by Kish's size.
-    """
-    plan, survey, _ = _open(Path(scenario), Path(data) if data else None)
-    rows = []
-    for name, crime in plan.crimes.items():
-        counts, weights = outcomes(survey, crime)
-        weights = weights * weights.sum() / (weights**2).sum()
-        for term, declared in plan.terms.items():
-            with located(survey.file, f"terms.{term}"):
-                column = evaluate(parse(declared.survey), survey.records)
-            codes = labelled(
-                pd.qcut(column, 5, labels=False, duplicates="drop") if declared.numeric else column, declared.bands
-            ).codes
-            none, own = (
-                _deviance(np.bincount(c, weights * (counts > 0)), np.bincount(c, weights)) for c in (0 * codes, codes)
-            )
-            rows.append(
-                (
-                    name,
-                    term,
-                    codes.max() + 1,
-                    (none - own - 2 * codes.max()) / none,
-                    chdtrc(max(codes.max(), 1), none - own),
-                )
-            )
-    ranked = pd.DataFrame(rows, columns=["crime", "term", "categories", "explained", "p"])
-    return ranked.sort_values(["crime", "explained"], ascending=[True, False], ignore_index=True)
-
-
-def _deviance(victims: np.ndarray, totals: np.ndarray) -> float:
-    others = np.maximum(totals - victims, 0)
-    return float(-2 * (xlogy(victims, victims / totals) + xlogy(others, others / totals)).sum())

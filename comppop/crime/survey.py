@@ -1,6 +1,7 @@
 """The survey's outcomes, and the terms that it shares with a population."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,11 @@ from comppop.census import Microdata
 from comppop.errors import InputError, listing, located
 from comppop.expressions import Column, Scope, evaluate, evaluate_numbers, fold, parse
 from comppop.expressions.columns import numbers
+from comppop.grouping import combine_codes
+from comppop.io.files import Files
 from comppop.io.labels import match_labels
-from comppop.io.tables import combine_codes
-from comppop.spec.crime import Crime, Term
+from comppop.io.samples import read_sample
+from comppop.spec.crime import Crime, CrimeScenario, Term, load_crime
 
 _MOST_LABELS = 200
 
@@ -95,3 +98,9 @@ class Design:
             mend = f"The survey has {listing(self.labels[name])}. Recode one, or narrow the crime's 'where'."
             raise InputError(f"no respondent has the population's {listing(text.categories[codes < 0])}", mend)
         return codes[text.codes]
+
+
+def open_scenario(path: Path, data: Path | None) -> tuple[CrimeScenario, Microdata, Files]:
+    plan, home = load_crime(path)
+    files = Files(data or home)
+    return plan, read_sample(files, plan.survey), files

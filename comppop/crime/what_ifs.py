@@ -21,7 +21,7 @@ from comppop.spec.crime import WhatIf
 from comppop.streams import keyed_uniform
 
 
-def rebuilt(population: Population, change: WhatIf, folder: Path, data: Path | None) -> Population:
+def rebuilt(population: Population, change: WhatIf, folder: Path, data: Path | None, workers: Workers) -> Population:
     """Build again with the same seed. Within a changed table, each area keeps its total."""
     if "simulation" in population.manifest:
         raise InputError("a simulated population cannot be compared with a rebuilt one", "Use the population as built.")
@@ -33,8 +33,7 @@ def rebuilt(population: Population, change: WhatIf, folder: Path, data: Path | N
         known[name][:] = [_scaled(table, factors) if table.name == name else table for table in known[name]]
     if plan.zones.codes != list(population.zones["zone"]):
         raise InputError("the spec has other zones than the population", "Name the spec that it was built from.")
-    with Workers() as workers:
-        return run_plan(plan, workers)
+    return run_plan(plan, workers)
 
 
 def _scaled(table: Constraint, factors: dict[str, float]) -> Constraint:

@@ -33,6 +33,10 @@ def as_column(values: pd.Series) -> Column:
     return text if pd.api.types.is_string_dtype(text.categories) else text.rename_categories(str)
 
 
+def as_text(column: Column) -> pd.Categorical:
+    return column if isinstance(column, pd.Categorical) else pd.Categorical(column).rename_categories("{:.15g}".format)
+
+
 def is_missing(column: Column) -> np.ndarray:
     return np.asarray(pd.isna(column))
 

@@ -15,7 +15,7 @@ from comppop.errors import InputError
 from comppop.expressions import fold
 
 _SEPARATORS = ",;\t|"
-_LOOK_AHEAD = 200
+LOOK_AHEAD = 200
 
 
 def header_row(rows: Sequence[Sequence[str]], needed: Sequence[str]) -> int:
@@ -60,7 +60,7 @@ def split(text: str, path: Path, needed: Sequence[str]) -> tuple[list[str], list
     """The header, the columns under it, the line of each row, and the separator."""
     if not text.strip():
         raise InputError("the file is empty", "Give it a header and rows.", path)
-    lines = text.split("\n", _LOOK_AHEAD)[:_LOOK_AHEAD]
+    lines = text.split("\n", LOOK_AHEAD)[:LOOK_AHEAD]
     separator = _separator(lines, needed)
     rows = _rows(lines, separator)
     if not rows:

@@ -13,8 +13,9 @@ from comppop.errors import Faults, InputError, located
 from comppop.expressions import evaluate_mask, names, parse
 from comppop.io import delimited
 from comppop.io.sheet import Sheet, make_sheet, typed_sheet
+from comppop.io.surveys import is_survey, read_survey
 from comppop.io.text import decode, read_bytes
-from comppop.io.workbooks import is_survey, is_workbook, read_survey, read_workbook
+from comppop.io.workbooks import is_workbook, read_workbook
 from comppop.spec.sources import Source
 
 

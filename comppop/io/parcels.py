@@ -9,6 +9,7 @@ import shapely
 from comppop.census import Lots, stock_changes
 from comppop.errors import InputError, listing, located
 from comppop.expressions import evaluate, evaluate_mask, evaluate_numbers, parse
+from comppop.expressions.columns import as_text
 from comppop.io.files import Files
 from comppop.io.geography import Shapes
 from comppop.io.labels import match_labels
@@ -123,7 +124,7 @@ def _rules(
     for number, entry in enumerate(codes.code):
         listed = match_labels(code, entry.codes) >= 0 if entry.codes else True
         rule[(rule < 0) & listed & evaluate_mask(parse(entry.when), frame)] = number
-    text = code if isinstance(code, pd.Categorical) else pd.Categorical(code).rename_categories("{:.15g}".format)
+    text = as_text(code)
     if (left := kept & (rule < 0)).any():
         problem = f"no rule in {source.rules} takes {left.sum():,} parcels, coded {listing(text[left].unique())}"
         raise InputError(problem, "Add those codes, or end the file with a rule that has no 'codes'.")

@@ -39,6 +39,7 @@ def open_writer(schema: pa.Schema, path: Path, crs: dict | None = None) -> pq.Pa
         path,
         schema,
         store_schema=False,
+        write_page_checksum=True,
         use_dictionary=[name for name in schema.names if name not in (*keys, "geometry")],
         column_encoding=dict.fromkeys(keys, "DELTA_BINARY_PACKED"),
         write_statistics=["zone"] if "zone" in schema.names else False,

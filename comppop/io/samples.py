@@ -87,9 +87,8 @@ def tidy(frame: pd.DataFrame) -> pd.DataFrame:
     """Forget the labels of records that were left out, and hold whole numbers as integers."""
     for name, column in frame.items():
         if isinstance(column.dtype, pd.CategoricalDtype):
-            if not np.bincount(column.cat.codes.to_numpy(np.int64) + 1, minlength=len(column.cat.categories) + 1)[
-                1:
-            ].all():
+            uses = np.bincount(column.cat.codes.to_numpy(np.int64) + 1, minlength=len(column.cat.categories) + 1)
+            if not uses[1:].all():
                 frame[name] = column.cat.remove_unused_categories()
         elif column.dtype == np.float64 and (column.abs() < 2**53).all() and not (column.to_numpy() % 1).any():
             frame[name] = column.astype(np.int64)

@@ -18,6 +18,7 @@ from comppop.io.sheet import Sheet, typed_sheet
 from comppop.io.text import missing_file
 
 _POINTS_AT_ONCE = 100_000
+_SHAPEFILE_PARTS = (".dbf", ".prj", ".cpg")
 _SUFFIXES = (".gpkg", ".geojson", ".json", ".shp", ".zip", ".fgb", ".geoparquet")
 
 
@@ -45,6 +46,9 @@ def read_features(files: Files, name: str, layer: str | None) -> Features:
     if not path.is_file():
         raise missing_file(path)
     files.record(name, path)
+    for part in sorted(path.parent.iterdir()) if path.suffix.lower() == ".shp" else ():
+        if part.stem == path.stem and part.suffix.lower() in _SHAPEFILE_PARTS:
+            files.record(name.removesuffix(path.suffix) + part.suffix, part)
     table, wkb, crs = _geoparquet(path) if path.suffix.lower().endswith("parquet") else _by_gdal(path, layer)
     shapes = shapely.force_2d(shapely.from_wkb(wkb, on_invalid="fix"))
     repaired = shapely.is_geometry(shapes) & ~shapely.is_valid(shapes)

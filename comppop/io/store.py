@@ -61,7 +61,8 @@ class _Tables(Mapping[str, pd.DataFrame]):
         parts, is_level = [], name in self.levels
         for source in self.sources[name]:
             try:
-                with pq.ParquetFile(source if isinstance(source, Path) else pa.BufferReader(source)) as file:
+                content = source if isinstance(source, Path) else pa.BufferReader(source)
+                with pq.ParquetFile(content, page_checksum_verification=True) as file:
                     wanted = [
                         c for c in file.schema_arrow.names if not is_level or columns is None or fold(c) in columns
                     ]

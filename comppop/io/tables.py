@@ -9,6 +9,7 @@ import pandas as pd
 
 from comppop.errors import SHOWN, InputError, listing, located
 from comppop.expressions import evaluate_numbers, find_name, fold, names, parse
+from comppop.grouping import combine_codes
 from comppop.io.files import Files
 from comppop.io.sheet import UNKNOWN_MARKS, Sheet
 from comppop.limits import TABLE_CELLS, UNITS_IN_A_ZONE
@@ -219,11 +220,3 @@ def one_spelling(text: pd.Categorical) -> pd.Categorical:
     """Labels that differ only in case or spacing become the first of them."""
     codes = pd.factorize(np.array([fold(label) for label in text.categories], object))[0]
     return pd.Categorical.from_codes(codes[text.codes], text.categories[np.unique(codes, return_index=True)[1]])
-
-
-def combine_codes(columns: list[np.ndarray], size: int) -> np.ndarray:
-    """Number the distinct combinations of codes, in order of first appearance."""
-    combined = np.zeros(size, np.int64)
-    for codes in columns:
-        combined = pd.factorize(combined * (int(codes.max(initial=0)) + 2) + codes + 1)[0]
-    return combined

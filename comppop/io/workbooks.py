@@ -1,7 +1,6 @@
-"""Excel and OpenDocument workbooks, and SPSS and Stata surveys."""
+"""Excel and OpenDocument workbooks."""
 
 import io
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,22 +9,16 @@ import pyarrow as pa
 
 from comppop.errors import InputError, listing, suggest
 from comppop.expressions import find_name, fold
-from comppop.io.delimited import header_row
-from comppop.io.sheet import Sheet, make_sheet, typed_sheet
+from comppop.io.delimited import LOOK_AHEAD, header_row
+from comppop.io.sheet import Sheet, make_sheet
 from comppop.spec.sources import Source
-
-_LOOK_AHEAD = 200
 
 
 def is_workbook(content: bytes) -> bool:
     return content[:4] in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def is_survey(content: bytes, path: Path) -> bool:
-    return content[:4] in (b"$FL2", b"$FL3") or content[:11] == b"<stata_dta>" or ".dta" in path.suffixes
-
-
-def _text(cell: object) -> str:
+def cell_text(cell: object) -> str:
     if isinstance(cell, float):
         return str(int(cell)) if cell.is_integer() and abs(cell) < 2**62 else f"{cell:.15g}"
     return str(cell)
@@ -46,11 +39,11 @@ def read_workbook(content: bytes, path: Path, source: Source, needed: Sequence[s
             f"cannot read it as a workbook ({error})", "Unpack it, or save it as .xlsx or CSV.", path
         ) from None
     texts = {
-        name: [list(map(_text, row)) for row in rows]
+        name: [list(map(cell_text, row)) for row in rows]
         for name, rows in sheets.items()
         if any(any(c != "" for c in r) for r in rows)
     }
-    tops = {name: header_row(rows[:_LOOK_AHEAD], needed) for name, rows in texts.items()}
+    tops = {name: header_row(rows[:LOOK_AHEAD], needed) for name, rows in texts.items()}
     tables = [name for name in texts if len(texts[name][0]) > 1] or list(texts)
     fitting = [name for name in tables if set(map(fold, needed)) <= set(map(fold, texts[name][tops[name]]))] or tables
     if len(fitting) != 1:
@@ -61,19 +54,3 @@ def read_workbook(content: bytes, path: Path, source: Source, needed: Sequence[s
     return make_sheet(
         path, rows[top], cells, np.arange(top + 2, len(rows) + 1), notes, decimal=source.decimal or ".", unit="row"
     )
-
-
-def read_survey(content: bytes, path: Path, source: Source) -> Sheet:
-    """Values are the codes, or their labels if the source asks. Those declared missing are missing."""
-    import pyreadstat
-
-    read = pyreadstat.read_sav if content[:3] == b"$FL" else pyreadstat.read_dta
-    with tempfile.TemporaryDirectory() as folder:
-        (unpacked := Path(folder) / "survey").write_bytes(content)
-        try:
-            frame, meta = read(str(unpacked), encoding=source.encoding)
-        except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeDecodeError) as error:
-            raise InputError(f"cannot read this survey ({error})", "Save it again, or set 'encoding'.", path) from None
-    for name, labels in meta.variable_value_labels.items() if source.value_labels else ():
-        frame[name] = frame[name].map(lambda value, labels=labels: labels.get(value, _text(value)), na_action="ignore")
-    return typed_sheet(path, pa.Table.from_pandas(frame, preserve_index=False), len(frame))

@@ -64,11 +64,8 @@ def migration(market: Market) -> None:
     homes = state.add("households", households["_id"][models], "arrival", models)
     arrivals = state.add("persons", persons["_id"][originals], "arrival", originals)
     persons.attach(arrivals, homes[np.searchsorted(models, persons["_up"][originals])])
-    persons["_home_before"][arrivals], persons["_zone_before"][arrivals], persons["_came_from"][arrivals] = (
-        _ELSEWHERE,
-        -1,
-        -1,
-    )
+    persons["_home_before"][arrivals] = _ELSEWHERE
+    persons["_zone_before"][arrivals] = persons["_came_from"][arrivals] = -1
     if "mother_id" in persons:
         mother = pd.Index(persons["_id"][originals].astype(np.float64)).get_indexer(persons["mother_id"][arrivals])
         persons["mother_id"][arrivals] = np.where(mother >= 0, persons["_id"][arrivals[mother]], np.nan)

@@ -12,7 +12,7 @@ from comppop.agents.scope import LiveScope
 from comppop.errors import Faults, InputError, located, suggest
 from comppop.expressions import evaluate_mask, parse
 from comppop.io.store import opened
-from comppop.mobility import leaving, lives, search, supply, unions
+from comppop.mobility import leaving, lives, prices, search, supply, unions
 from comppop.mobility.market import EVENTS, Market
 from comppop.mobility.rates import Rates, Setup
 from comppop.mobility.start import add_own_columns, check_columns
@@ -36,7 +36,7 @@ _PROCESSES = (
     supply.construction,
     search.search,
     supply.demolition,
-    search.prices,
+    prices.prices,
 )
 _MOVES = ("separation", "union", "leaving_home", "flat_mates", "demand_change", "search")
 # The level that each rate is read on. The others are read on persons.

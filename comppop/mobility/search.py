@@ -1,4 +1,4 @@
-"""Search: who looks for what, who gets which dwelling, and how prices answer."""
+"""Search: who looks for what, and who gets which dwelling."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from comppop.streams import keyed_bits
 
 TRAITS = ("type", "age", "condition", "amenities", "quality", "shopping_access", "school_access", "transport_access")
 _IN_CACHE = 8192
-_HOUSE, _CENTURY, _LEAST_INCOME, _LARGEST_PRICE_STEP = 2, 100, 0.2, 0.05
+_HOUSE, _CENTURY, _LEAST_INCOME = 2, 100, 0.2
 
 
 def search(market: Market) -> None:
@@ -77,24 +77,3 @@ def _zone_traits(market: Market) -> np.ndarray:
             values = zones[name] if name in zones else incomes / np.where(counts > 0, counts, np.nan)
             traits[:, column] = np.nan_to_num((values - np.nanmean(values)) / max(np.nanstd(values), 1e-9)).clip(-2, 2)
     return traits
-
-
-def prices(market: Market) -> None:
-    """A zone's prices rise while its vacancy is below normal, and drift back. Values also follow the interest rate."""
-    state, dwellings, figures, index = (
-        market.state,
-        market.state.dwellings,
-        market.state.figures,
-        market.state.zones["price_index"],
-    )
-    rows = dwellings.living(~dwellings["condemned"])
-    stock, vacant = (np.bincount(dwellings["_zone"][rows], w, len(index)) for w in (None, state.occupants()[rows] < 0))
-    tightness = np.where(stock > 0, figures["normal_vacancy"] - vacant / np.maximum(stock, 1), 0)
-    step = np.clip(figures["price_response"] * tightness, -_LARGEST_PRICE_STEP, _LARGEST_PRICE_STEP) - figures[
-        "price_return"
-    ] * np.log(index)
-    index *= np.exp(step)
-    rise = figures["interest_rate"] - state.memory["interest_rate"]
-    state.memory["interest_rate"] = figures["interest_rate"]
-    dwellings["rent"][:] *= np.exp(step)[dwellings["_zone"]]
-    dwellings["value"][:] *= np.exp(step - figures["interest_response"] * rise)[dwellings["_zone"]]

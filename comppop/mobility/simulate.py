@@ -21,8 +21,8 @@ from comppop.mobility.rates import Setup
 from comppop.pipeline.workers import Progress, Workers, silent
 from comppop.population import Population
 from comppop.spec.scenario import Scenario
+from comppop.tabulation import OUTSIDE
 
-OUTSIDE = "(outside)"
 CAVEAT = "Many of the model's rates and weights are assumed. Its results follow from those, and are not forecasts."
 Maker = Callable[[Population, int], City]
 

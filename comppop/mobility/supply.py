@@ -22,9 +22,8 @@ def interventions(market: Market) -> None:
         state.memory["interventions"] = [*state.memory.get("interventions", ()), mark]
         if change.demolish:
             rows = state.dwellings.living(zones[state.dwellings["_zone"]])
-            state.dwellings["condemned"][
-                rows[evaluate_mask(parse(change.demolish), LiveScope(state, "dwellings", rows))]
-            ] = True
+            rows = rows[evaluate_mask(parse(change.demolish), LiveScope(state, "dwellings", rows))]
+            state.dwellings["condemned"][rows] = True
         if change.build:
             rows = buildings.living(derived(state, "buildings", "dwelling_count") > 0)
             rows = rows[evaluate_mask(parse(change.build.like), LiveScope(state, "buildings", rows))]
@@ -38,12 +37,8 @@ def interventions(market: Market) -> None:
                 )
             rows = rows[zones[buildings["_zone"][rows]]] if zones[buildings["_zone"][rows]].any() else rows
             models = np.resize(rows[np.argsort(state.chance("model", "buildings", rows))], change.build.dwellings)
-            models = models[
-                : np.searchsorted(
-                    np.cumsum(derived(state, "buildings", "dwelling_count")[models]), change.build.dwellings
-                )
-                + 1
-            ]
+            running = np.cumsum(derived(state, "buildings", "dwelling_count")[models])
+            models = models[: np.searchsorted(running, change.build.dwellings) + 1]
             sites = np.resize(sites[np.argsort(state.chance("site", "buildings", sites))], len(models))
             _build(market, models, sites, mark, change.build.dwellings)
 
@@ -123,9 +118,8 @@ def conversion(market: Market) -> None:
 
 def condemnation(market: Market) -> None:
     state, dwellings = market.state, market.state.dwellings
-    dwellings["condemned"][market.rates.draw("demolition", "dwellings", dwellings.living(~dwellings["condemned"]))] = (
-        True
-    )
+    rows = market.rates.draw("demolition", "dwellings", dwellings.living(~dwellings["condemned"]))
+    dwellings["condemned"][rows] = True
     occupants = state.occupants()[dwellings.living(dwellings["condemned"])]
     market.unsettle(occupants[occupants >= 0], "demolition")
 

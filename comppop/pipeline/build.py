@@ -118,7 +118,7 @@ def _run(plan: Plan, workers: Workers, folder: Path, report: Progress, fingerpri
 
 def _fingerprint(plan: Plan) -> str:
     """All that decides a result: the content of the spec and its inputs, the seed, and the code that draws."""
-    parts = [sorted(plan.files.hashes.values()), plan.spec.seed, sys.modules["comppop"].__version__, np.__version__]
+    parts = [list(plan.files.hashes.values()), plan.spec.seed, sys.modules["comppop"].__version__, np.__version__]
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()
 
 

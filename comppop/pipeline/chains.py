@@ -10,7 +10,7 @@ from scipy import sparse
 from comppop.census import Areas, Constraint
 from comppop.errors import InputError, listing
 from comppop.expressions import Column, Name, Scope, as_column, evaluate, evaluate_mask, evaluate_numbers, parse
-from comppop.expressions.columns import bounds, choose, is_missing, numbers
+from comppop.expressions.columns import as_text, bounds, choose, is_missing, numbers
 from comppop.expressions.evaluate import take
 from comppop.io.files import Files
 from comppop.io.samples import read_sample, tidy
@@ -176,10 +176,7 @@ def _merged(chosen: np.ndarray, new: Column, old: Column) -> Column:
     if is_missing(old)[~chosen].all() or is_missing(new).all():
         return new if chosen.any() else old
     if isinstance(new, pd.Categorical) != isinstance(old, pd.Categorical):
-        new, old = (
-            c if isinstance(c, pd.Categorical) else pd.Categorical(c).rename_categories("{:.15g}".format)
-            for c in (new, old)
-        )
+        new, old = as_text(new), as_text(old)
     return choose(chosen, new, old)
 
 

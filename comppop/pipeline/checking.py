@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from comppop.census import Constraint, sum_rows
+from comppop.census import Constraint
 from comppop.errors import Faults, InputError, listing
 from comppop.expressions import parse_band
+from comppop.grouping import sum_rows
 from comppop.pipeline.plan import LevelPlan, make_plan
 from comppop.pipeline.preparation import prepare
 

@@ -8,9 +8,10 @@ import pandas as pd
 from comppop.census import Areas, Constraint, Microdata
 from comppop.errors import InputError
 from comppop.expressions import Column, Name, Scope, as_column, evaluate_mask, find_name, fold, names, parse, parse_band
+from comppop.grouping import combine_codes
 from comppop.io.constraints import by_area, make_constraint
 from comppop.io.labels import match_labels
-from comppop.io.tables import Counts, combine_codes, is_total
+from comppop.io.tables import Counts, is_total
 from comppop.spec.chain import Step
 from comppop.spec.sources import Table
 from comppop.synthesis.matching import donor_classes

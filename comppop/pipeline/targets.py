@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from comppop.census import sum_rows
 from comppop.errors import LinkError, located
+from comppop.grouping import sum_rows
 from comppop.linking.capacity import Capacity, capacity
 from comppop.linking.structure import assign_roles, roles_of, size_limits
 from comppop.pipeline.plan import LinkPlan, Plan

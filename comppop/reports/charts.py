@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from comppop.reports.maps import number
+from comppop.reports.wording import number, title
 
 _COLOURS = ("#E69F00", "#56B4E9", "#009E73", "#CC79A7")
 _BLUE, _GREY = "#0072B2", "#888888"
@@ -59,7 +59,7 @@ def time_series(summary: pd.DataFrame, measures: list[str], baseline: pd.DataFra
         axes.plot(summary["year"], summary[measure], color=_BLUE, marker=".", label="scenario")
         if baseline is not None and measure in baseline:
             axes.plot(baseline["year"], baseline[measure], color=_GREY, ls="--", label="baseline")
-        axes.set_title(_plain(measure.replace("_", " ").capitalize()), size=10)
+        axes.set_title(_plain(title(measure)), size=10)
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         axes.ticklabel_format(useOffset=False, style="plain")
     if baseline is not None:
@@ -74,7 +74,7 @@ def differences(rows: pd.DataFrame, measures: list[str]) -> Figure:
         axes.axhline(0, color=_GREY, lw=0.8)
         axes.fill_between(own["year"], own["low"], own["high"], color=_BLUE, alpha=0.2, lw=0)
         axes.plot(own["year"], own["difference"], color=_BLUE, marker=".")
-        axes.set_title(_plain(measure.replace("_", " ").capitalize()), size=10)
+        axes.set_title(_plain(title(measure)), size=10)
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     return figure
 

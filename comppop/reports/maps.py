@@ -13,13 +13,10 @@ from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path as Outline
 
 from comppop.errors import InputError
+from comppop.reports.wording import number
 
 _CLASSES, _WIDTH = 5, 1000
 _NO_VALUE, _UNCLEAR = "#D9D9D9", "#F7F7F7"
-
-
-def number(value: float) -> str:
-    return "" if pd.isna(value) else f"{value:,.0f}" if abs(value) >= 100 or value % 1 == 0 else f"{value:.3g}"
 
 
 @dataclass(frozen=True)

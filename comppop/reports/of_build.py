@@ -80,13 +80,10 @@ def _fit(result: Validation) -> Section:
         "sae": "as a share",
         "non_fitting_tables": "areas that do not fit",
     }
+    bounds = result.bounds.groupby("level")[["error", "bound"]].sum().reset_index()
     tables = {
         "Each table, against the original counts": result.summary[list(shown)].rename(columns=shown),
-        "Our error, and the lowest that any mix of the sample could have": result.bounds.groupby("level")[
-            ["error", "bound"]
-        ]
-        .sum()
-        .reset_index(),
+        "Our error, and the lowest that any mix of the sample could have": bounds,
         "Why some error cannot be avoided": result.causes,
         "Areas by standardised absolute error": result.sae_classes,
         "Use of the samples": result.samples,

@@ -13,10 +13,12 @@ from comppop.errors import InputError, suggest
 from comppop.io.folders import REPORT, read_manifest, whole_file
 from comppop.io.store import opened
 from comppop.population import Population
-from comppop.reports.maps import draw_map, number, outlines
+from comppop.reports.maps import draw_map, outlines
 from comppop.reports.of_build import build_part
-from comppop.reports.of_runs import crime_part, simulation_part
+from comppop.reports.of_crime import crime_part
+from comppop.reports.of_simulation import simulation_part
 from comppop.reports.page import Part
+from comppop.reports.wording import number
 
 _MOST_ROWS = 120
 _RUNS = {"simulation": simulation_part, "crime": crime_part}

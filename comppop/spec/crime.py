@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from comppop.errors import InputError, suggest
+from comppop.limits import BASELINES
 from comppop.spec.loading import BandLabel, Expression, Label, Model, listed, read_toml, validated
 from comppop.spec.sources import Sample
 
 Share = Annotated[float, Field(ge=0, le=1)]
-_MOST_BASELINES = 8
 
 
 class Term(Model):
@@ -108,7 +108,7 @@ def load_crime(path: Path) -> tuple[CrimeScenario, Path]:
     """A scenario over its baseline's keys, and the folder of the file that names the survey."""
     data, home, file = read_toml(path), path.parent, path
     merged: dict[str, Any] = dict(data)
-    for _ in range(_MOST_BASELINES):
+    for _ in range(BASELINES):
         if not isinstance(data.get("baseline"), str):
             return validated(merged, CrimeScenario, path), home
         file = file.parent / data["baseline"]

@@ -6,10 +6,9 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from comppop.errors import InputError, suggest
+from comppop.limits import BASELINES
 from comppop.spec.loading import Expression, Label, Model, listed, load_toml
 from comppop.spec.shipped import shipped
-
-_MOST_BASELINES = 8
 
 
 class RateTable(Model):
@@ -81,7 +80,7 @@ def load_scenario(path: Path | None, depth: int = 0) -> Scenario:
     own = _anchored(load_toml(path or defaults, Scenario), (path or defaults).parent)
     if path is None:
         return own.model_copy(update={"description": ""})
-    if depth > _MOST_BASELINES:
+    if depth > BASELINES:
         raise InputError("the baselines run in a circle", "Remove 'baseline' from one.", path)
     base = load_scenario(Path(own.baseline) if own.baseline else None, depth + 1)
     parts: list[Scenario | Change] = [own, *own.change]

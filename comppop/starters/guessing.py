@@ -11,11 +11,12 @@ import pandas as pd
 
 from comppop.errors import InputError
 from comppop.expressions import as_column, find_name, fold
+from comppop.grouping import combine_codes
 from comppop.io.files import Files
 from comppop.io.labels import match_labels
 from comppop.io.sheet import Sheet
 from comppop.io.spatial import is_spatial, read_features
-from comppop.io.tables import combine_codes, is_total
+from comppop.io.tables import is_total
 from comppop.io.toml_text import toml_comment, toml_section
 from comppop.pipeline.checking import check
 from comppop.population import CORE_LEVELS
@@ -159,9 +160,9 @@ def _variable(name: str, labels: list[str], records: pd.DataFrame) -> str | None
         except InputError:
             return 0.0, False
         alike = fold(column) in fold(name) or fold(name) in fold(column)
-        return (codes >= 0).mean() * len(np.unique(codes[codes >= 0])) / max(len(labels), 1) + 0.3 * alike * (
-            codes >= 0
-        ).any(), alike
+        found = codes >= 0
+        covered = found.mean() * len(np.unique(codes[found])) / max(len(labels), 1)
+        return covered + 0.3 * (alike and found.any()), alike
 
     best = max(records, key=merit)
     return best if merit(best)[0] >= _GOOD_MATCH else None

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from comppop.census import Constraint, sum_rows
+from comppop.census import Constraint
+from comppop.grouping import sum_rows
 from comppop.rounding import apportion, is_whole, round_keeping_sum
 
 _ROUNDS = 100

@@ -8,8 +8,8 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike
 
-from comppop.census import components, sum_rows
 from comppop.errors import InputError, listing
+from comppop.grouping import components, sum_rows
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from comppop.census import Constraint, components
+from comppop.census import Constraint
+from comppop.grouping import coupled_zones
 from comppop.spec.build import Search
 from comppop.synthesis.reconcile import Strata
 
@@ -46,10 +47,8 @@ class Problem:
 
     def blocks(self, without: Collection[int] = ()) -> list[np.ndarray]:
         """The sets of zones that share a table, and so are fitted together. `without` numbers tables to ignore."""
-        zones = np.arange(len(self.zones))
         areas = [table.areas.of_zone for n, table in enumerate(self.tables) if n not in without]
-        anchors = [zones, *(np.unique(of_zone, return_index=True)[1][of_zone] for of_zone in areas)]
-        block = components(len(zones), np.tile(zones, len(anchors)), np.concatenate(anchors))
+        block = coupled_zones(len(self.zones), areas)
         return np.split(np.argsort(block, kind="stable"), np.cumsum(np.bincount(block))[:-1])
 
 

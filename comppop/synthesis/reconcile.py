@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import sparse
 
-from comppop.census import Areas, Constraint, Microdata, sum_rows
+from comppop.census import Areas, Constraint, Microdata
 from comppop.errors import InputError
+from comppop.grouping import sum_rows
 from comppop.rounding import apportion, round_keeping_sum
 from comppop.synthesis.adjust import Margin, adjust, subtotals
 from comppop.synthesis.subtotals import CONVINCING, shared_subtotals

@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from comppop.census import Areas, components
+from comppop.census import Areas
 from comppop.errors import listing
+from comppop.grouping import coupled_zones
 from comppop.hierarchy import geographies_of, weights_of, zone_rows
 from comppop.population import Population
 
@@ -92,10 +93,8 @@ def _sample(
 def _blocks(rows: pd.DataFrame, geographies: dict[str, Areas]) -> tuple[np.ndarray, list[str], pd.DataFrame]:
     """Each zone's block, each block's name, and the rows with their `block` and the `position` of their area."""
     used = {name: geographies[name] for name in ("zone", *rows["geography"].unique())}
-    zones = np.arange(len(used["zone"].codes))
     firsts = {name: np.unique(areas.of_zone, return_index=True)[1] for name, areas in used.items()}
-    anchors = [firsts[name][areas.of_zone] for name, areas in used.items()]
-    block = components(len(zones), np.tile(zones, len(used)), np.concatenate(anchors))
+    block = coupled_zones(len(used["zone"].codes), (areas.of_zone for areas in used.values()))
     position, first = np.zeros(len(rows), np.int64), np.zeros(len(rows), np.int64)
     for name, areas in used.items():
         here = (rows["geography"] == name).to_numpy()

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from comppop.census import Areas, Constraint, sum_rows
+from comppop.census import Areas, Constraint
+from comppop.grouping import sum_rows
 
 Rows = dict[str, np.ndarray | pd.Categorical]
 

@@ -70,6 +70,7 @@ def test_parcels_in_any_format_house_everyone(tmp_path, name):
     assert changes["after"]["households in a substitute structure"] == 2
     assert changes["zone"]["buildings generated: households but no parcels"] == "c"
     assert ("geometry repaired" in changes.index) == (name != "lots.csv")
+    assert ("lots.dbf" in city.manifest["inputs"]) == (name == "lots.shp")
 
 
 @pytest.mark.parametrize(

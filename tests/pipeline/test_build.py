@@ -1,6 +1,7 @@
 import json
 import shutil
 
+import pyarrow.parquet as pq
 import pytest
 from helpers import TOWN_SPEC, assert_same, build, error, run, town_files, write
 
@@ -61,7 +62,12 @@ def test_a_failed_build_leaves_the_earlier_output(town_folder, tmp_path):
 def test_a_damaged_or_newer_store_is_refused(town_folder, tmp_path):
     out = shutil.copytree(town_folder / "out", tmp_path / "out")
     part = next((out / "persons.parquet").iterdir())
-    part.write_bytes(part.read_bytes()[:99])
+    content, column = bytearray(part.read_bytes()), pq.read_metadata(part).row_group(0).column(0)
+    content[column.data_page_offset + column.total_compressed_size - 2] ^= 1
+    part.write_bytes(content)
+    with pytest.raises(InputError, match=r"persons\.parquet.*damaged.*checksum"):
+        len(comppop.load(out).persons)
+    part.write_bytes(content[:99])
     with pytest.raises(InputError, match=r"persons\.parquet.*damaged"):
         comppop.load(out)
     manifest = json.loads((out / "manifest.json").read_text())

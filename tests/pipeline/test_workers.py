@@ -131,6 +131,16 @@ def test_a_full_disk_leaves_nothing_that_looks_complete(region, tmp_path, monkey
     assert_identical(region[1], comppop.build(region[0], tmp_path / "out", resume=True))
 
 
+def test_resuming_refuses_tables_that_changed_places(tmp_path):
+    tables = {"a_csv": "zone,sex,count\nz,f,1\nz,m,2\n", "b_csv": "zone,sex,count\nz,f,2\nz,m,1\n"}
+    spec = 'persons = { sample.file = "s.csv", tables = [{ file = "a.csv" }, { file = "b.csv" }] }'
+    spec = write(tmp_path, spec_toml=spec, s_csv="sex\nf\nm\n", **tables) / "spec.toml"
+    comppop.build(spec, tmp_path / "out")
+    write(tmp_path, a_csv=tables["b_csv"], b_csv=tables["a_csv"])
+    with pytest.raises(comppop.InputError, match="has changed"):
+        comppop.build(spec, tmp_path / "out", resume=True)
+
+
 def test_resuming_refuses_changed_inputs(tmp_path):
     files = town_files()
     spec = write(tmp_path, **files) / "spec.toml"

@@ -1,0 +1,75 @@
+"""The report on a crime study."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from comppop.io.spreadsheets import read_own_csv
+from comppop.reports import charts
+from comppop.reports.maps import Layer
+from comppop.reports.of_build import reproduction
+from comppop.reports.page import Part, Section
+from comppop.reports.wording import interval, number, title
+from comppop.tabulation import ALL
+
+
+def crime_part(folder: Path, manifest: dict[str, Any]) -> Part:
+    estimates, comparison, calibration, coefficients = (
+        read_own_csv(folder / f"{name}.csv") for name in ("estimates", "comparison", "calibration", "coefficients")
+    )
+    region, by_zone = f"geography == 'region' and group == '{ALL}'", f"geography == 'zone' and group == '{ALL}'"
+    verdict = [
+        f"{title(row['crime'])}: {number(row['victims'])} victims, "
+        f"a prevalence of {number(row['prevalence'])}{interval(row, 'prevalence_low', 'prevalence_high')}."
+        for _, row in estimates.query(region).iterrows()
+    ]
+    layers = [
+        Layer(
+            f"{title(crime)}: {measure}",
+            own[measure],
+            own[f"{measure}_low"],
+            own[f"{measure}_high"],
+            flagged=own["few_respondents"],
+        )
+        for crime, own in estimates.query(by_zone).set_index("area").groupby("crime", sort=False)
+        for measure in ("prevalence", "incidence")
+        if measure in own and own[measure].notna().any()
+    ]
+    few = estimates.query(f"{by_zone} and few_respondents")["area"].nunique()
+    shown = estimates.query("geography == 'region'").drop(columns=["geography", "area", "few_respondents"])
+    sections = [Section("Estimates", [f"{few:,} zones rest on few respondents."], {"By group": shown}, layers=layers)]
+    if len(comparison):
+        moved = comparison.query(f"{region} and measure == 'victims' and difference != 0")
+        verdict += [
+            f"The what-if changes victims of {row['crime']} by {number(row['difference'])}{interval(row)}."
+            for _, row in moved.iterrows()
+        ]
+        changed = (
+            comparison.query(f"{by_zone} and measure == 'prevalence'").set_index("area").groupby("crime", sort=False)
+        )
+        layers = [
+            Layer(f"{title(crime)}: prevalence, difference", own["difference"], own["low"], own["high"], True)
+            for crime, own in changed
+        ]
+        whole = comparison.query("geography == 'region'").drop(columns=["geography", "area"])
+        sections.insert(0, Section("Scenario minus baseline", tables={"The whole region": whole}, layers=layers))
+    if len(calibration):
+        sections.append(
+            Section(
+                "The risk model",
+                tables={"Coefficients": coefficients},
+                plots={"Held-out calibration": partial(charts.calibration, calibration)},
+            )
+        )
+    sections.append(reproduction(manifest, "scenario"))
+    return Part(
+        "Crime",
+        manifest["name"],
+        manifest["description"],
+        " ".join(verdict + manifest["notes"]),
+        sections,
+        pd.read_parquet(folder / "zones.parquet"),
+        manifest["crs"],
+    )
