@@ -1,16 +1,33 @@
 """Builds beside PopulationSim."""
 
+import json
+import statistics
+import subprocess
 import sys
 import time
 
 import pyarrow.parquet as pq
 from bench import Bench
-from measure import comppop, once, show, warm
+from measure import ROOT, comppop, once, show, warm
 
 _IMPORTS = """
 import gc; gc.disable()
 import numba, pandas, pyarrow.parquet, pydantic.main, scipy.sparse, typer
 numba.core.registry.cpu_target.target_context.refresh()
+"""
+_STAGES = """
+import gc, json, sys, time
+gc.disable()
+starts = {"Importing": time.perf_counter()}
+def mark(stage, done, total):
+    gc.freeze(), gc.enable()
+    starts.setdefault(stage.split()[0], time.perf_counter())
+    if done == total and stage in ("Linking", "Writing"):
+        starts["Finishing"] = time.perf_counter()
+import comppop
+comppop.build(sys.argv[1], sys.argv[2], data=sys.argv[3] or None, progress=mark)
+ends = [*starts.values(), time.perf_counter()][1:]
+print(json.dumps({stage: end - start for (stage, start), end in zip(starts.items(), ends)}))
 """
 
 
@@ -45,3 +62,19 @@ def starting(bench: Bench) -> None:
         pq.write_table(table, bench.scratch / "floor.parquet")
     writing = (time.perf_counter() - start) / 2
     show(f"Vancouver / imports ({imports:.2f} s) and writing on two cores", whole, imports + writing, "s")
+
+
+def stages(bench: Bench) -> None:
+    """The share of a warm build that each stage takes."""
+    for case, data in (("vancouver", bench.shared / "data" / "vancouver"), ("hamilton", "")):
+        command = [
+            sys.executable,
+            "-c",
+            _STAGES,
+            ROOT / "scenarios" / case / "build.toml",
+            bench.population(case),
+            data,
+        ]
+        runs = [json.loads(subprocess.check_output(command)) for _ in range(bench.repeats)]
+        seconds = {stage: statistics.median(run[stage] for run in runs) for stage in runs[0]}
+        print(case, *(f"{stage} {part / sum(seconds.values()):.0%}" for stage, part in seconds.items()), sep=", ")

@@ -12,14 +12,15 @@ import scale
 from bench import Bench
 from measure import ROOT
 
-_ALL = (builds.populationsim, builds.hamilton, builds.workers, builds.starting, fitting.ipf, models.year, models.crime)
-BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (*_ALL, scale.tenfold, scale.nation)}
+_BUILDS = (builds.populationsim, builds.hamilton, builds.workers, builds.starting, builds.stages)
+_OTHERS = (fitting.ipf, models.year, models.crime, scale.tenfold, scale.nation)
+BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (*_BUILDS, *_OTHERS)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"any of: {', '.join(BENCHMARKS)}")
     parser.add_argument("--shared", type=Path, default=ROOT.parent / "shared", help="holds data/ and bin/score")
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=5)
     options = parser.parse_args()
     if unknown := set(options.names) - set(BENCHMARKS):
         parser.error(f"no such benchmark: {', '.join(unknown)}")
