@@ -107,20 +107,23 @@ def _round(
     found: np.ndarray,
 ) -> np.ndarray:
     """The highest income wins a dwelling. `shown` has the `listed` offers. Returns which of the active were outbid."""
-    choice, winner = np.empty(len(active), np.int64), np.full(len(offers.zone), -1, np.int32)
-    seen = np.empty((2, seekers.looks.max()))
+    choice, winner = np.empty(len(active), np.int64), np.full(len(listed), -1, np.int32)
+    seen, staying = np.empty((2, seekers.looks.max())), seekers.inertia[active]
+    # Each loop makes one kind of scattered read, so that the processor can wait for many at once.
     for n, s in enumerate(active):
-        staying = seekers.inertia[s]
-        if staying > -np.inf:
-            staying += _utility(seekers, offers, s, seekers.home[s]) + _taste(seekers.seed[s], -1)
-        best = _best(seekers, shown, s, turn, starts, local, staying, seen)
-        d = choice[n] = listed[best] if best >= 0 else -1
-        if d >= 0 and (winner[d] < 0 or seekers.income[s] > seekers.income[winner[d]]):
-            winner[d] = s
+        if staying[n] > -np.inf:
+            staying[n] += _utility(seekers, offers, s, seekers.home[s])
+    for n, s in enumerate(active):
+        choice[n] = _best(seekers, shown, s, turn, starts, local, staying[n] + _taste(seekers.seed[s], -1), seen)
+    for n, s in enumerate(active):
+        best = choice[n]
+        if best >= 0 and (winner[best] < 0 or seekers.income[s] > seekers.income[winner[best]]):
+            winner[best] = s
     outbid = np.zeros(len(active), np.bool_)
     for n, s in enumerate(active):
         if choice[n] >= 0 and winner[choice[n]] == s:
-            found[s], offers.vacant[choice[n]] = choice[n], False
+            found[s] = listed[choice[n]]
+            offers.vacant[found[s]] = False
             if seekers.home[s] >= 0:
                 offers.vacant[seekers.home[s]] = offers.usable[seekers.home[s]]
         else:
