@@ -3,7 +3,7 @@
 import numpy as np
 
 from comppop.linking.machine_code import MachineCode, machine_code
-from comppop.linking.metropolis import HARD, run_all, tally_each, walk
+from comppop.linking.metropolis import HARD, run_all, sweep_zones, tally_each, walk
 from comppop.linking.multipliers import Multipliers
 from comppop.linking.ruleset import RuleSet
 from comppop.linking.state import Linked, State, first_assignment, seat_members
@@ -98,7 +98,7 @@ def _start(
 class _Run:
     def __init__(self, rules: RuleSet, state: State, code: MachineCode, rngs: list[np.random.Generator]) -> None:
         self.state, self.code, self.outcomes = state, code, rules.program.outcomes
-        self.seeds = [rng.integers(2**64, size=1, dtype=np.uint64) for rng in rngs]
+        self.seeds = np.array([rng.integers(2**64, size=1, dtype=np.uint64) for rng in rngs])
         self.groups = np.arange(len(state.size))
 
     def tally(self, groups: np.ndarray | None = None) -> np.ndarray:
@@ -114,16 +114,11 @@ class _Run:
         groups = self._zone_groups(zone)
         return groups[self.state.score[groups] > HARD / 2]
 
-    def _walk(self, weights: np.ndarray, zone: int, steps: int, broken: np.ndarray, temperature: float = 0.0) -> None:
-        walk(self.code.score, self.state, weights, zone, int(steps), broken, temperature, self.seeds[zone])
-
     def sweep(self, weights: np.ndarray) -> np.ndarray:
-        """Returns the outcomes. Each zone is tallied straight after its steps, while it is in the processor's cache."""
+        """Returns the outcomes."""
         members, tally = self.state.member_starts[:, -1] - self.state.member_starts[:, 0], np.zeros(self.outcomes)
-        for zone, count in enumerate(members):
-            run_all(self.code.score, self.state, self._zone_groups(zone), weights)
-            self._walk(weights, zone, max(_STEPS_A_MEMBER * count, min(_LEAST_STEPS, 30 * count)), self.groups[:0])
-            run_all(self.code.tally, self.state, self._zone_groups(zone), tally)
+        steps = np.maximum(_STEPS_A_MEMBER * members, np.minimum(_LEAST_STEPS, 30 * members))
+        sweep_zones(self.code.score, self.code.tally, self.state, self.groups, weights, steps, self.seeds, tally)
         return tally
 
     def repair(self, weights: np.ndarray) -> None:
@@ -144,4 +139,5 @@ class _Run:
                         array[part] = copy
                     break
                 steps = min(_REPAIR_STEPS_A_GROUP * len(broken), 20 * len(groups)) + 3 * len(groups) + _LEAST_STEPS
-                self._walk(weights, zone, steps, broken, _STUCK_TEMPERATURE if fruitless % 8 == 4 else 0.0)
+                temperature = _STUCK_TEMPERATURE if fruitless % 8 == 4 else 0.0
+                walk(self.code.score, state, weights, zone, steps, broken, temperature, self.seeds[zone])

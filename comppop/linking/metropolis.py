@@ -17,6 +17,11 @@ HARD = 1e10
 # members where sizes are fixed. Each kind is as likely to be proposed as its reverse.
 _NEIGHBOUR, _SAME_ROLE, _ANY_ROLE, _MOVE, _WHOLE = 0.22, 0.44, 0.56, 0.68, 0.76
 _SWAP, _SHIFT, _EXCHANGE, _STAY = range(4)
+# Steps of one kind come in runs, which the processor predicts better than a new kind each time.
+_LONGEST_RUN, _FEWEST_RUNS = 32, 256
+# After this many steps have been scored, one is refused with its second group unscored if only a score below all seen
+# so far could save it. That seldom refuses a good step, and saves scoring many bad ones.
+_TRIALS = 300
 
 
 @intrinsic
@@ -111,11 +116,17 @@ def _apply(state: State, kind: int, first: int, second: int, a: Any, b: Any) -> 
         if kind == _STAY:
             _join(state, first, a)
         return
-    _leave(state, first)
-    if kind == _SWAP:
-        _leave(state, second)
-        _join(state, second, a)
-    _join(state, first, b)
+    if kind == _SHIFT:
+        _leave(state, first)
+        _join(state, first, b)
+        return
+    seat, other = state.seat[first], state.seat[second]
+    state.seats[a, seat], state.seat[second], state.group[second] = second, seat, a
+    state.seats[b, other], state.seat[first], state.group[first] = first, other, b
+    if state.role[first] != state.role[second]:
+        for member, source, target in ((first, a, b), (second, b, a)):
+            state.role_counts[source, state.role[member]] -= 1
+            state.role_counts[target, state.role[member]] += 1
 
 
 @njit(cache=True, nogil=True, _nrt=False, forceinline=True)
@@ -159,8 +170,11 @@ def walk(
     members_from, members_to = starts[zone, 0], starts[zone, starts.shape[1] - 1]
     groups_from, groups_to = state.group_starts[zone], state.group_starts[zone + 1]
     aimed, left, n = len(broken) > 0, len(broken), 0
-    for _ in range(steps if members_to > members_from else 0):
-        choice = _random(seed)
+    choice, due, run = 0.0, 0, 1 if aimed else min(1 + steps // _FEWEST_RUNS, _LONGEST_RUN)
+    lowest, scored = np.inf, 0
+    for step in range(steps if members_to > members_from else 0):
+        if step == due:
+            choice, due = _random(seed), step + run
         kind = _SWAP if choice < _ANY_ROLE else _SHIFT if choice < _MOVE else _EXCHANGE if choice < _WHOLE else _STAY
         first = second = _between(seed, members_from, members_to)
         a, b = np.int64(state.group[first]), _between(seed, groups_from, groups_to)
@@ -202,10 +216,34 @@ def walk(
         allowed += before + HARD * np.floor(allowed * hard_temperature)
         _apply(state, kind, first, second, a, b)
         score_a = _run(address, state, a, weights)
-        score_b = _run(address, state, b, weights) if score_a < allowed + HARD / 2 else 0.0
+        floor = lowest if scored > _TRIALS and not aimed else -HARD / 2
+        score_b = _run(address, state, b, weights) if score_a + floor <= allowed else np.inf
+        lowest, scored = min(lowest, score_a, score_b), scored + 1
         if score_a + score_b > allowed:
             _apply(state, kind, first, second, b, a)
             continue
         score[a], score[b] = score_a, score_b
         if aimed and score[broken[n]] < HARD / 2:
             broken[n] = a if score_a > score_b else b
+
+
+@njit(cache=True, nogil=True, _nrt=False)
+def sweep_zones(
+    score: int,
+    tally: int,
+    state: State,
+    groups: np.ndarray,
+    weights: np.ndarray,
+    steps: np.ndarray,
+    seeds: np.ndarray,
+    outcomes: np.ndarray,
+) -> None:
+    """Each zone is tallied straight after its steps, while it is in the processor's cache. `groups` lists them all.
+
+    One call covers every zone, because each return to Python may wait for another thread to release the GIL.
+    """
+    for zone in range(len(steps)):
+        own = groups[state.group_starts[zone] : state.group_starts[zone + 1]]
+        run_all(score, state, own, weights)
+        walk(score, state, weights, zone, steps[zone], own[:0], 0.0, seeds[zone])
+        run_all(tally, state, own, outcomes)
