@@ -1,12 +1,14 @@
-"""What the benchmarks share: the real cases, a scratch folder, and PopulationSim's cost on this machine."""
+"""What the benchmarks share: the real cases, a scratch folder, and PopulationSim."""
 
 import shutil
 import subprocess
 import sys
-from dataclasses import dataclass, field
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
-from measure import ROOT, Cost, comppop, median, once, warm
+from measure import ROOT, Cost, comppop, once
 
 
 @dataclass
@@ -14,7 +16,6 @@ class Bench:
     shared: Path
     scratch: Path
     repeats: int
-    _rival: dict[tuple[str, bool], Cost] = field(default_factory=dict)
 
     def build(self, case: str, *flags: object) -> list[object]:
         spec, data = ROOT / "scenarios" / case / "build.toml", self.shared / "data" / case
@@ -27,26 +28,28 @@ class Bench:
             once(self.build(case))
         return self.scratch / case
 
-    def scored_build(self, case: str, *flags: object) -> Cost:
-        """A time counts only if the result meets every scoring target."""
-        cost = warm(self.build(case, *flags), self.repeats)
-        once([sys.executable, self.shared / "bin" / "score", case, self.scratch / case])
-        return cost
+    def scored(self, case: str, *flags: object) -> Callable[[], Cost]:
+        """A build whose time counts only if the result meets every scoring target."""
 
-    def populationsim(self, case: str, two_processes: bool) -> Cost:
-        if (case, two_processes) not in self._rival:
-            project = shutil.copytree(
-                self.shared / "data" / case, self.scratch / "rival", copy_function=shutil.copyfile
-            )
-            project.chmod(0o755)
-            configs = ["-c", "configs_mp"] * two_processes + ["-c", "configs"]
-            costs = []
-            for n in range(1 + self.repeats):
-                (project / f"out{n}").mkdir()
-                costs.append(once([_populationsim(), *configs, "-d", "data", "-o", f"out{n}"], project))
-            self._rival[case, two_processes] = median(costs[1:])
-            project.rename(self.scratch / f"rival-{case}-{two_processes}")
-        return self._rival[case, two_processes]
+        def run() -> Cost:
+            cost = once(self.build(case, *flags))
+            once([sys.executable, self.shared / "bin" / "score", case, self.scratch / case])
+            return cost
+
+        return run
+
+    def populationsim(self, case: str) -> Callable[[], Cost]:
+        """Its run of a case: on two processes, if the case has settings for that."""
+        project = self.scratch / f"rival-{case}"
+        if not project.exists():
+            shutil.copytree(self.shared / "data" / case, project, copy_function=shutil.copyfile).chmod(0o755)
+        configs = ["-c", "configs_mp"] * (project / "configs_mp").is_dir() + ["-c", "configs"]
+
+        def run() -> Cost:
+            with tempfile.TemporaryDirectory(dir=project) as out:
+                return once([_populationsim(), *configs, "-d", "data", "-o", out], project)
+
+        return run
 
 
 def _populationsim() -> Path:

@@ -8,7 +8,7 @@ import time
 
 import pyarrow.parquet as pq
 from bench import Bench
-from measure import ROOT, comppop, once, show, warm
+from measure import ROOT, comppop, once, show, side_by_side, warm
 
 _IMPORTS = """
 import gc; gc.disable()
@@ -32,19 +32,19 @@ print(json.dumps({stage: end - start for (stage, start), end in zip(starts.items
 
 
 def populationsim(bench: Bench) -> None:
-    for case, two_processes in (("corvallis", True), ("vancouver", False)):
-        theirs, ours = bench.populationsim(case, two_processes), bench.scored_build(case)
+    for case in ("corvallis", "vancouver"):
+        theirs, ours = side_by_side(bench.repeats, bench.populationsim(case), bench.scored(case))
         show(f"{case}, PopulationSim / comppop", theirs.seconds, ours.seconds, "s", least=12)
         show(f"{case}, PopulationSim / comppop", theirs.megabytes, ours.megabytes, "MB", least=1)
 
 
 def hamilton(bench: Bench) -> None:
-    theirs, ours = bench.populationsim("corvallis", True), warm(bench.build("hamilton"), bench.repeats)
+    theirs, ours = side_by_side(bench.repeats, bench.populationsim("corvallis"), bench.build("hamilton"))
     show("Hamilton / PopulationSim on Corvallis", ours.seconds, theirs.seconds, "s", most=0.5)
 
 
 def workers(bench: Bench) -> None:
-    one, two = (bench.scored_build("delaware-known", "--workers", count) for count in (1, 2))
+    one, two = side_by_side(bench.repeats, *(bench.scored("delaware-known", "--workers", count) for count in (1, 2)))
     show("delaware-known, one worker / two", one.seconds, two.seconds, "s", least=1.7)
 
 
@@ -54,8 +54,8 @@ def starting(bench: Bench) -> None:
     first, second = (once(bench.build("hamilton"), env=cache).seconds for _ in range(2))
     show("Hamilton, first run less second / allowance", first - second, 60, "s", most=1)
     show("--help / allowance", warm(comppop("--help"), bench.repeats).seconds, 0.5, "s", most=1)
-    whole = warm(bench.build("vancouver"), bench.repeats).seconds
-    imports = warm([sys.executable, "-c", _IMPORTS], bench.repeats).seconds
+    costs = side_by_side(bench.repeats, bench.build("vancouver"), [sys.executable, "-c", _IMPORTS])
+    whole, imports = (cost.seconds for cost in costs)
     tables = [pq.read_table(bench.scratch / "vancouver" / f"{name}.parquet") for name in ("persons", "households")]
     start = time.perf_counter()
     for table in tables:

@@ -4,6 +4,7 @@ import os
 import statistics
 import subprocess
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -43,10 +44,17 @@ def comppop(*arguments: object) -> list[object]:
     return [sys.executable, "-m", "comppop", *arguments]
 
 
+def side_by_side(repeats: int, *runs: list[object] | Callable[[], Cost]) -> list[Cost]:
+    """The median cost of each command, after a turn that fills Numba's cache.
+
+    They take turns, so that a machine whose speed drifts slows them alike.
+    """
+    turns = [[run() if callable(run) else once(run) for run in runs] for _ in range(1 + repeats)]
+    return [median(list(costs)) for costs in zip(*turns[1:], strict=True)]
+
+
 def warm(command: list[object], repeats: int) -> Cost:
-    """The median of several runs, after one that fills Numba's cache."""
-    once(command)
-    return median([once(command) for _ in range(repeats)])
+    return side_by_side(repeats, command)[0]
 
 
 def show(

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from bench import Bench
-from measure import ROOT, comppop, show, warm
+from measure import ROOT, comppop, show, side_by_side
 
 
 def seconds(action: Callable[[], object]) -> float:
@@ -48,7 +48,6 @@ def crime(bench: Bench) -> None:
     import pandas as pd
 
     data, out = bench.shared / "data" / "leeds", bench.scratch / "crime"
-    theirs, build = bench.populationsim("corvallis", True).seconds, bench.scored_build("leeds").seconds
     command = comppop(
         "crime",
         ROOT / "scenarios/leeds/crime.toml",
@@ -59,9 +58,10 @@ def crime(bench: Bench) -> None:
         "--out",
         out,
     )
-    for what, flags, most in (("point estimates", ["--bootstrap", 0], 0.25), ("intervals", [], 1)):
-        ours = build + warm(command + flags, bench.repeats).seconds
-        show(f"Leeds with {what} / PopulationSim on Corvallis", ours, theirs, "s", most=most)
+    runs = bench.populationsim("corvallis"), bench.scored("leeds"), [*command, "--bootstrap", 0], command
+    theirs, build, points, intervals = (cost.seconds for cost in side_by_side(bench.repeats, *runs))
+    for what, ours, most in (("point estimates", points, 0.25), ("intervals", intervals, 1)):
+        show(f"Leeds with {what} / PopulationSim on Corvallis", build + ours, theirs, "s", most=most)
     risk = (
         pd.read_csv(out / "estimates.csv")
         .query("geography == 'zone' and group == '(all)'")
