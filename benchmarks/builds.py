@@ -5,10 +5,11 @@ import statistics
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pyarrow.parquet as pq
 from bench import Bench
-from measure import ROOT, comppop, once, show, side_by_side, warm
+from measure import ROOT, Cost, comppop, median, once, show, side_by_side, warm
 
 _IMPORTS = """
 import gc; gc.disable()
@@ -44,8 +45,17 @@ def hamilton(bench: Bench) -> None:
 
 
 def workers(bench: Bench) -> None:
-    one, two = side_by_side(bench.repeats, *(bench.scored("delaware-known", "--workers", count) for count in (1, 2)))
+    """Also the most that this machine's second core gives, from two separate one-worker builds at once."""
+    alone = bench.build("delaware-known", "--workers", 1)
+
+    def pair() -> Cost:
+        with ThreadPoolExecutor(2) as pool:
+            return median(list(pool.map(once, ([*alone, "--out", bench.scratch / name] for name in "ab"))))
+
+    builds = (bench.scored("delaware-known", "--workers", count) for count in (1, 2))
+    one, two, both = side_by_side(bench.repeats, *builds, pair)
     show("delaware-known, one worker / two", one.seconds, two.seconds, "s", least=1.7)
+    show("Two one-worker builds, in turn / at once", 2 * one.seconds, both.seconds, "s")
 
 
 def starting(bench: Bench) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import shapely
 from bench import Bench
-from measure import ROOT, comppop, once, show, warm
+from measure import ROOT, comppop, once, show, side_by_side
 from models import in_turn, stepping
 
 _APART = 60_000
@@ -46,8 +46,8 @@ def _hamiltons(folder: Path, count: int) -> Path:
 
 
 def tenfold(bench: Bench) -> None:
-    one = warm(bench.build("hamilton"), bench.repeats)
-    ten = once(comppop("build", _hamiltons(bench.scratch / "ten-data", 10), "--out", bench.scratch / "ten"))
+    larger = comppop("build", _hamiltons(bench.scratch / "ten-data", 10), "--out", bench.scratch / "ten")
+    one, ten = side_by_side(min(bench.repeats, 3), bench.build("hamilton"), larger)
     show("Ten Hamiltons / one", ten.seconds, one.seconds, "s", most=11)
     show("Ten Hamiltons / one", ten.megabytes, one.megabytes, "MB", most=2)
     years = in_turn(stepping(bench.scratch / "ten"), stepping(bench.scratch / "hamilton"))
