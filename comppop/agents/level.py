@@ -118,11 +118,12 @@ class Level:
         """Forget the dead. Returns each old row's new one, and then -1, so that row -1 stays -1."""
         kept, new = self.living(), np.full(self.size + 1, -1)
         new[kept] = np.arange(len(kept))
-        # Rows only move towards the front, so each run can be moved in place.
-        for start in range(0, len(kept), _IN_CACHE) if len(kept) < self.size else ():
-            rows = kept[start : start + _IN_CACHE]
-            for array in self._arrays.values():
-                array[start : start + len(rows)] = array.take(rows)
+        if len(kept) < self.size:
+            # Rows only move towards the front, so each run can be moved in place.
+            for start in range(0, len(kept), _IN_CACHE):
+                rows = kept[start : start + _IN_CACHE]
+                for array in self._arrays.values():
+                    array[start : start + len(rows)] = array.take(rows)
         self.size, self._index = len(kept), None
         return new
 

@@ -70,10 +70,10 @@ def make_stock(
     wanted = structures_of(households, declared)
     types, structure = [_Type(declared.by_structure[fold(label)]) for label in wanted.categories], wanted.codes
     unknown = np.full(len(households), np.nan)
-    for name in (name for name in _KNOWN if name in households and households[name].dtype == "category"):
-        raise InputError(
-            f"the households' '{name}' is text", f'Make numbers of it, as in derive.{name} = "low({name})".'
-        )
+    for name in _KNOWN:
+        if name in households and households[name].dtype == "category":
+            mend = f'Make numbers of it, as in derive.{name} = "low({name})".'
+            raise InputError(f"the households' '{name}' is text", mend)
     known = {
         name: numbers(as_column(households[name]), f"'{name}'") if name in households else unknown for name in _KNOWN
     }

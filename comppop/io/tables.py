@@ -46,6 +46,7 @@ class Counts:
 
 
 def is_total(label: str) -> bool:
+    """For labels. It takes more than `_TOTALS`, which also screens area codes, because `T` can be a real zone."""
     text = fold(label).rstrip(":")
     return text in (*_TOTALS, "t", "_t") or text.startswith(
         ("total ", "total:", "all categories", "all ages", "both sexes")

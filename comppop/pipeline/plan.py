@@ -227,8 +227,9 @@ def _run_chains(
 def _zones(reads: list[tuple[Table, Counts]], path: Path) -> list[str]:
     by_zone = sorted((read for table, read in reads if table.geography == ZONE), key=lambda read: -len(read.areas))
     zones = {code for read in by_zone for code in read.areas}
+    main = set(by_zone[0].areas) if by_zone else set()
     for read in by_zone[1:]:
-        main, own = set(by_zone[0].areas), set(read.areas)
+        own = set(read.areas)
         bare = {code.lstrip("0") for code in main - own}
         if odd := sorted(own if not main & own else (code for code in own - main if code.lstrip("0") in bare)):
             problem = f"its zones {listing(odd, 3)} are not written as in {by_zone[0].sheet.path.name}"

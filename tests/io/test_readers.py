@@ -164,3 +164,9 @@ def test_what_would_be_misread_is_refused(tmp_path, table, message):
     spec = SPEC.replace('"t.csv" }', '"t.csv", by = "age" }, { file = "n.csv" }')
     with pytest.raises(InputError, match=message):
         build(tmp_path, spec, s_csv=SAMPLE, t_csv=table, n_csv="zone,count\n1,2\n")
+
+
+def test_a_zone_named_t_is_no_total(tmp_path):
+    spec = SPEC.replace('"t.csv" }', '"t.csv", by = "age" }')
+    persons = build(tmp_path, spec, s_csv=SAMPLE, t_csv="zone,0+\nS,2\nT,3\n").persons
+    assert persons["zone"].value_counts().to_dict() == {"S": 2, "T": 3}
