@@ -41,6 +41,12 @@ class LinkError(InputError):
     """The hard rules of a link cannot all hold."""
 
 
+class Caution(str):
+    """A note that is a warning: the result stands, but may not be what the user meant. It says how much is at stake."""
+
+    __slots__ = ()
+
+
 def raise_all(errors: Sequence[InputError]) -> None:
     """Raise the errors as one, if there are any."""
     if errors:
