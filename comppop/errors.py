@@ -47,6 +47,15 @@ class Caution(str):
     __slots__ = ()
 
 
+def note_on(text: str, amount: float, count: float) -> str:
+    """The note, as a warning if the amount that it speaks of is over 1% of the count."""
+    return Caution(text) if amount > 0.01 * count else text
+
+
+def cautions(notes: Iterable[str]) -> list[str]:
+    return list(dict.fromkeys(str(note) for note in notes if isinstance(note, Caution)))
+
+
 def raise_all(errors: Sequence[InputError]) -> None:
     """Raise the errors as one, if there are any."""
     if errors:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from comppop.errors import InputError, located, suggest
+from comppop.errors import InputError, cautions, located, note_on, suggest
 from comppop.expressions import Scope, parse
 from comppop.hierarchy import geographies_of, scope_of, zone_rows
 from comppop.io.files import Files
@@ -38,7 +38,10 @@ def add_attributes(
     }
     manifest = population.manifest
     changed = population._changed(
-        {}, additions=[*manifest.get("additions", ()), record], notes=manifest["notes"] + files.notes
+        {},
+        additions=[*manifest.get("additions", ()), record],
+        notes=manifest["notes"] + files.notes,
+        warnings=[*manifest.get("warnings", ()), *cautions(files.notes)],
     )
     return stored(changed, out)
 
@@ -65,7 +68,6 @@ def _add(population: Population, level: str, step: Step, files: Files, seed: int
     )
     for given, adjusted in zip(*chain.tables(), strict=True):
         if (moved := abs(pd.DataFrame(given.counts - adjusted.counts)).sum(axis=None)) > 0.5:
-            files.notes.append(
-                f"Table '{given.name}' differs from the {level} by {moved:,.0f}, so only its shares were used."
-            )
+            text = f"Table '{given.name}' differs from the {level} by {moved:,.0f}, so only its shares were used."
+            files.notes.append(note_on(text, moved, pd.DataFrame(given.counts).sum(axis=None)))
     return population._changed({level: chain.frame})

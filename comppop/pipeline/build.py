@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from comppop.errors import InputError
+from comppop.errors import InputError, cautions
 from comppop.io.folders import check_replaceable, read_manifest, whole_folder
 from comppop.io.parquet import write_table
 from comppop.io.store import in_memory, load, write_store_manifest
@@ -132,4 +132,5 @@ def _provenance(plan: Plan) -> dict[str, Any]:
         "inputs": plan.files.hashes,
         "versions": {"python": platform.python_version(), **versions},
         "notes": list(dict.fromkeys(plan.notes)),
+        "warnings": cautions(plan.notes),
     }

@@ -58,6 +58,7 @@ def rehouse(
         rules={name: rules for name, rules in was["rules"].items() if name != "households"} | now["rules"],
         inputs=was["inputs"] | now["inputs"],
         notes=[note for note in was["notes"] if not note.startswith("Stock, ")] + now["notes"],
+        warnings=[note for note in was.get("warnings", ()) if not note.startswith("Stock, ")] + now["warnings"],
         rehoused={"seed": now["seed"], "spec": now["spec"]},
         building_types=now["building_types"],
         crs=now["crs"],

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from comppop.errors import note_on
 from comppop.io.folders import whole_file
 from comppop.pipeline.plan import Plan
 from comppop.pipeline.preparation import Prepared
@@ -82,9 +83,9 @@ def select(ready: Prepared, name: str, folder: Path, workers: Workers, report: P
                 remainders.take(chosen.zone, chosen.records, chosen.uses)
             report(stage, done, total)
     if spool.borrowed:
-        plan.notes.append(
-            f"{len(spool.borrowed):,} zones drew {sum(spool.borrowed.values()):,} {name} from outside their own pool."
-        )
+        borrowed = sum(spool.borrowed.values())
+        text = f"{len(spool.borrowed):,} zones drew {borrowed:,} {name} from outside their own pool."
+        plan.notes.append(note_on(text, borrowed, problem.totals.sum()))
     return spool
 
 
@@ -107,7 +108,6 @@ def _reconstructed(plan: Plan, name: str, ready: Prepared) -> list[Selection]:
     rngs = [stream(plan.spec.seed, "strata", name, code) for code in plan.zones.codes]
     selections = restratify(zone, ready.targets[name].strata, rngs)
     if changes := int(np.abs(np.bincount(*flatten(selections)[1:], len(zone)) - 1).sum()):
-        plan.notes.append(
-            f"So that the link's counts can hold, {changes:,} reconstructed {name} were left out or copied."
-        )
+        text = f"So that the link's counts can hold, {changes:,} reconstructed {name} were left out or copied."
+        plan.notes.append(note_on(text, changes, len(zone)))
     return selections
