@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from comppop.errors import InputError, listing
+from comppop.errors import Caution, InputError, listing
 
 PARENTS = {"persons": "households", "households": "dwellings", "dwellings": "buildings"}
 CORE_LEVELS = (*PARENTS, "buildings")
@@ -49,7 +49,7 @@ class Population:
 
     @property
     def levels(self) -> dict[str, int]:
-        """The levels that it has, with the number of units in each."""
+        """The levels that it has, with the number of rows in each. A weighted row stands for several units."""
         return dict(self.manifest["levels"])
 
     def __getitem__(self, level: str) -> pd.DataFrame:
@@ -116,13 +116,30 @@ class Population:
 
     def _repr_html_(self) -> str:
         spec = self.manifest["spec"]
-        levels = pd.DataFrame([(name, f"{count:,}") for name, count in self.levels.items()], columns=["level", "units"])
+        levels = pd.DataFrame([(name, f"{n:,}") for name, n in unit_counts(self).items()], columns=["level", "units"])
         tables = [
             frame.to_html(index=False, border=0) for frame in (levels, pd.DataFrame(self.manifest["fit"])) if len(frame)
         ]
-        texts = [f"<p>{escape(text)}</p>" for text in (spec["description"], *self.manifest["notes"])]
+        notes = [f"Warning: {note}" if isinstance(note, Caution) else note for note in notes_of(self.manifest)]
+        texts = [f"<p>{escape(text)}</p>" for text in (spec["description"], *notes)]
         return "".join([f"<h4>{escape(spec['name'] or 'Population')}</h4>", texts[0], *tables, *texts[1:]])
 
     def __repr__(self) -> str:
-        counts = ", ".join(f"{count:,} {level}" for level, count in self.levels.items())
-        return f"<Population {self.manifest['spec']['name']!r}: {counts}>"
+        return f"<Population {self.manifest['spec']['name']!r}: {counts_in_words(self)}>"
+
+
+def unit_counts(population: Population) -> dict[str, int]:
+    """The number of units in each level, counted by weight if the rows are weighted."""
+    counts = population.levels
+    if population.manifest["spec"].get("search", {}).get("fractional"):
+        counts |= {name: round(population[name][WEIGHT].sum()) for name in counts if WEIGHT in population[name]}
+    return counts
+
+
+def counts_in_words(population: Population) -> str:
+    return ", ".join(f"{count:,} {level}" for level, count in unit_counts(population).items())
+
+
+def notes_of(manifest: Mapping[str, Any]) -> list[str]:
+    """A stored result's notes, with its warnings as `Caution`s."""
+    return [Caution(note) if note in manifest.get("warnings", ()) else note for note in manifest["notes"]]

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from comppop.errors import Caution
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -53,7 +55,9 @@ def show_or_write(result: "pd.DataFrame | str", out: Path | None) -> None:
 
 
 def show_notes(notes: Sequence[str]) -> None:
-    print(*(f"\nNote: {note}" for note in notes), sep="")
+    """Warnings come last, where they are seen."""
+    lines = [f"\n{'Warning' if isinstance(note, Caution) else 'Note'}: {note}" for note in notes]
+    print(*sorted(lines, key=lambda line: line.startswith("\nWarning")), sep="")
 
 
 def show_validation(result: "Validation") -> None:
@@ -78,6 +82,8 @@ def show_validation(result: "Validation") -> None:
 
 
 def show_build(population: "Population", out: Path) -> None:
+    from comppop.population import counts_in_words, notes_of
+
     manifest = population.manifest
     print(*filter(None, [manifest["spec"]["name"], manifest["spec"]["description"].strip()]), sep="\n")
     numbers = ("total", "error", "adjusted_by", "error_adjusted")
@@ -90,13 +96,13 @@ def show_build(population: "Population", out: Path) -> None:
         rules = rules.assign(rule=(rules["rule"] + ": " + rules["band"]).str.removesuffix(": "))
         shown = rules[["level", "rule", "kind", "declared", "achieved"]]
         show_table(["Linking", "Rule", "Kind", "Declared", "Achieved"], shown.to_numpy().tolist())
-    notes = list(manifest["notes"])
+    notes = notes_of(manifest)
     if adjusted := manifest["files"]["adjustments.parquet"]:
         notes.append(f"The tables disagreed, and {adjusted:,} counts were adjusted. See adjustments.parquet.")
     if broken := manifest["files"]["violations.parquet"]:
         notes.append(f"Hard rules are broken {broken:,} times, and those groups are flagged. See violations.parquet.")
     show_notes(notes)
-    print(f"\nBuilt {', '.join(f'{count:,} {level}' for level, count in population.levels.items())} in {out}")
+    print(f"\nBuilt {counts_in_words(population)} in {out}")
 
 
 def show_simulation(result: "Simulation", out: Path) -> None:

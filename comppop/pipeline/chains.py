@@ -1,6 +1,6 @@
 """Run a chain of steps over one level's units."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,18 +8,21 @@ import pandas as pd
 from scipy import sparse
 
 from comppop.census import Areas, Constraint
-from comppop.errors import InputError, listing
+from comppop.errors import Caution, InputError, listing
 from comppop.expressions import Column, Name, Scope, as_column, evaluate, evaluate_mask, evaluate_numbers, parse
 from comppop.expressions.columns import as_text, bounds, choose, is_missing, numbers
 from comppop.expressions.evaluate import take
+from comppop.grouping import sum_rows
 from comppop.io.files import Files
 from comppop.io.samples import read_sample, tidy
 from comppop.io.tables import read_counts
+from comppop.pipeline.cautions import notable
 from comppop.pipeline.drawing import Sources, draw, like_records
 from comppop.rounding import round_keeping_sum
 from comppop.spec.chain import Step
 from comppop.streams import stream
 from comppop.synthesis.matching import choose_donors
+from comppop.synthesis.reconstruction import Known
 
 ORIGIN = "origin"
 
@@ -100,6 +103,8 @@ class Chain:
             np.add.at(made, (self.zone[table.cell_of >= 0], table.cell_of[table.cell_of >= 0]), 1)
             left = np.maximum(table.counts - made, 0)[:, : len(read.cells)]
             totals = np.maximum(table.counts.sum(axis=1) - made.sum(axis=1), 0)
+            surplus = np.fmax(made - table.counts, 0).sum(axis=1)
+            sources.notes.extend(self._surplus(table, surplus, "earlier steps have made"))
         else:
             totals = sources.totals(source)
         for zone in np.flatnonzero(np.isnan(totals))[:1]:
@@ -118,6 +123,13 @@ class Chain:
                 self.scored.append((known.table, known.counts[:, :-1], cell))
         values = {name: as_column(column) for name, column in drawn.values.items()}
         return self._append(zone, values if step.rest else values | {ORIGIN: np.arange(len(zone)) + 1.0})
+
+    def _surplus(self, table: Constraint, surplus: np.ndarray, cause: str) -> Iterator[Caution]:
+        if (over := notable(surplus, np.nansum(table.counts, axis=1))).any():
+            yield Caution(
+                f"Table '{table.name}' cannot hold: {cause} {surplus.sum():,.0f} more {self.level} than its cells "
+                f"count. See {table.geography} {listing(np.array(table.areas.codes)[over], 4)}."
+            )
 
     def _grow(self, step: Step, others: dict[str, "Chain"]) -> None:
         source = {**others, self.level: self}.get(str(step.grow))
@@ -143,6 +155,7 @@ class Chain:
                 if known.table.use != "pattern":
                     cells = np.where(chosen, np.append(cell, -1)[np.cumsum(chosen) - 1], -1)
                     self.scored.append((known.table, known.counts[:, :-1], cells))
+                    sources.notes.extend(self._surplus(known.table, _uncounted(known, cell, zone), "its step draws"))
             return drawn.values
         chance = np.empty(len(zone))
         counts = np.bincount(zone, minlength=len(rngs))
@@ -168,7 +181,14 @@ class Chain:
 
 def read_step(files: Files, step: Step, zone_column: str) -> Sources:
     reads = [read_counts(files, table, zone_column) for table in step.tables]
-    return Sources(step, reads, read_sample(files, step.sample) if step.sample else None, {})
+    return Sources(step, reads, read_sample(files, step.sample) if step.sample else None, {}, files.notes)
+
+
+def _uncounted(known: Known, cell: np.ndarray, zone: np.ndarray) -> np.ndarray:
+    """For each area, the units in a subtotal that the table counts as zero, which no scaling can meet."""
+    empty = np.pad(np.isnan(known.counts[:, :-1]) & (known.table.counts == 0), ((0, 0), (0, 1)))
+    area = known.table.areas.of_zone[zone]
+    return sum_rows(empty[area, cell], area, len(empty))
 
 
 def _merged(chosen: np.ndarray, new: Column, old: Column) -> Column:

@@ -8,31 +8,38 @@ import numpy as np
 import pandas as pd
 
 from comppop.census import Constraint
-from comppop.errors import Faults, InputError, listing
-from comppop.expressions import parse_band
+from comppop.errors import SHOWN, Caution, Faults, InputError, listing
+from comppop.expressions import fold, parse_band
 from comppop.grouping import sum_rows
+from comppop.pipeline.cautions import notable
 from comppop.pipeline.plan import LevelPlan, make_plan
 from comppop.pipeline.preparation import prepare
+from comppop.synthesis.conflicts import Conflict, conflicts
+from comppop.synthesis.reconcile import Targets
 
 
 def check(spec: str | Path, *, data: str | Path | None = None) -> pd.DataFrame:
     """A row for each finding: its `severity`, `file`, `place`, `problem` and `mend`.
 
-    An `error` stops a build. A `warning` does not, but costs fit. A `note` says what was assumed in reading.
+    An `error` stops a build. A `warning` does not, but costs fit or changes a count.
+    A `note` says what was assumed in reading.
     """
-    faults, plan = Faults(), None
+    faults, plan, ready = Faults(), None, None
     with faults:
         plan = make_plan(Path(spec), Path(data) if data else None, faults=faults)
         if not faults.errors:
-            prepare(plan)
+            ready = prepare(plan)
     found = [("error", error) for error in faults.errors]
     for level in plan.levels.values() if plan else ():
         tables = level.tables if level.zone is None else []
-        found += [("warning", doubt) for table in tables for doubt in (*_unreached(table), *_bands(table))]
-        found += [("warning", doubt) for doubt in (*_totals(tables), *_rescaled(level))]
-    found += [
-        ("note", InputError(note)) for note in (plan.notes if plan else ()) if "no sample record falls in" not in note
-    ]
+        for table in tables:
+            found += [("warning", doubt) for doubt in (*_unreached(table), *_bands(table, _defined(level, table)))]
+        found += [("warning", doubt) for doubt in _totals(tables)]
+    if ready:
+        found += [("warning", doubt) for name in ready.problems for doubt in _distorting(ready.targets[name])]
+    notes = [note for note in (plan.notes if plan else ()) if "no sample record falls in" not in note]
+    found += [("warning", InputError(note)) for note in notes if isinstance(note, Caution)]
+    found += [("note", InputError(note)) for note in notes if not isinstance(note, Caution)]
     rows = [(severity, error.file, error.place, error.problem, error.mend) for severity, error in found]
     return pd.DataFrame(rows, columns=["severity", "file", "place", "problem", "mend"]).drop_duplicates(
         ignore_index=True
@@ -48,10 +55,18 @@ def _unreached(table: Constraint) -> Iterator[InputError]:
         )
 
 
-def _bands(table: Constraint) -> Iterator[InputError]:
+def _defined(level: LevelPlan, table: Constraint) -> set[str]:
+    """The labels that the spec gives a meaning, whatever band they look like."""
+    sources = [source for source in (level.spec.tables if level.spec else ()) if source.name == table.name]
+    return {fold(label) for source in sources for labels in source.labels.values() for label in labels}
+
+
+def _bands(table: Constraint, defined: set[str]) -> Iterator[InputError]:
     for variable, labels in table.labels.items():
         bands = sorted((band, label) for label in labels.unique() if (band := parse_band(label)))
         for (first, label), (second, other) in pairwise(bands):
+            if defined & {fold(label), fold(other)}:
+                continue
             place = f"variable '{variable}'"
             if second.low <= first.high:
                 yield InputError(
@@ -82,8 +97,21 @@ def _totals(tables: list[Constraint]) -> Iterator[InputError]:
             )
 
 
-def _rescaled(level: LevelPlan) -> Iterator[InputError]:
-    for table, scaled in zip(level.tables, level.scaled, strict=False):
-        if table.use == "fit" and (moved := np.nansum(np.abs(table.counts - scaled.counts))) >= 1:
-            problem = f"it disagrees with the units of earlier steps, and will be scaled by {moved:,.0f} in all"
-            yield InputError(problem, "If that is more than rounding, correct it.", table.file, f"table '{table.name}'")
+def _distorting(targets: Targets) -> Iterator[InputError]:
+    """The cells in the largest conflicts with another table, once the tables are reconciled."""
+    worst: dict[tuple[str, int], Conflict] = {}
+    found = conflicts(targets.tables, targets.strata.totals.sum(axis=1))
+    for conflict in sorted(found, key=lambda conflict: -conflict.gaps.sum()):
+        if notable(conflict.gaps, conflict.wanted).any():
+            worst.setdefault((conflict.table.name, conflict.cell), conflict)
+    for conflict in list(worst.values())[:SHOWN]:
+        table, other, area = conflict.table, conflict.other.name, int(conflict.gaps.argmax())
+        wanted, possible = conflict.wanted[area], conflict.possible[area]
+        yield InputError(
+            f"this cell can only be met by distorting table '{other}', and is {conflict.gaps.sum():,.0f} out of reach "
+            f"in all. In {conflict.geography} '{conflict.areas.codes[area]}' it counts {wanted:,.0f}, and the sample "
+            f"gives at {'most' if possible < wanted else 'least'} {possible:,.0f} while '{other}' holds",
+            "Check both tables' labels, merge the cell with a like one, or add records of the kinds that are missing.",
+            table.file,
+            f"cell '{table.cells[conflict.cell]}'",
+        )

@@ -1,6 +1,6 @@
 """A step that draws attributes from tables, from a sample, or from both through IPF."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -23,12 +23,13 @@ _MOST_CELLS = 5_000_000
 
 @dataclass(frozen=True)
 class Sources:
-    """A step with its files read."""
+    """A step with its files read. Its warnings go in `notes`."""
 
     step: Step
     reads: list[Counts]
     sample: Microdata | None
     geographies: dict[str, Areas]
+    notes: list[str] = field(default_factory=list)
 
     def variables(self) -> list[tuple[Table, str, list[str]]]:
         """Each variable of each table: the attribute that it stands for, and its labels."""

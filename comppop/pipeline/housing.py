@@ -1,6 +1,6 @@
 """Plan the stock, and make it for one area."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -8,21 +8,24 @@ import numpy as np
 import pandas as pd
 
 from comppop.census import Lots
-from comppop.errors import InputError, located
+from comppop.errors import Caution, InputError, located
 from comppop.expressions import evaluate_numbers, parse
 from comppop.housing.parcels import Kinds, Zones, stock_from_parcels
 from comppop.housing.stock import make_stock, vacant_dwellings
 from comppop.io.files import Files
 from comppop.io.geography import Shapes
+from comppop.pipeline.cautions import Change, notable
 from comppop.pipeline.units import Units
 from comppop.population import count_column
 from comppop.spec.build import Spec
 from comppop.spec.building_types import BuildingTypes
 from comppop.spec.loading import load_toml
 from comppop.spec.stock import KNOWN, PropertyCodes
+from comppop.streams import stream
 
 HOUSED_IN = "housed_in"
 _HIGHEST_VACANCY = 0.99
+_ZONES_AT_ONCE = 200
 
 
 @dataclass(frozen=True)
@@ -93,6 +96,38 @@ def house(
     levels["dwellings"] = Units(made.dwellings, made.dwelling_zone, "buildings", made.building)
     levels["buildings"] = Units(made.buildings, made.building_zone)
     return changes
+
+
+def stock_cautions(stock: StockPlan, seed: int) -> Iterator[Caution]:
+    """Warnings of parcels left out, and of dwellings added or removed to suit the households."""
+    if stock.lots is None:
+        return
+    codes, wanted = stock.zones["code"].tolist(), stock.zones["dwellings"].to_numpy()
+    lost = stock.lots.changes[stock.lots.changes["change"].str.startswith("left out:")]
+    parcels = len(stock.lots.frame) + len(lost)
+    kept = np.bincount(stock.lots.frame["zone"], minlength=len(codes))
+    for change, rows in lost.groupby("change", sort=False):
+        by_zone = rows["zone"].value_counts().reindex(codes, fill_value=0).to_numpy()
+        if notable(np.append(by_zone, len(rows)), np.append(kept + by_zone, parcels)).any():
+            yield Caution(f"Stock, {change}: {len(rows):,} of {parcels:,} parcels ({len(rows) / parcels:.2%}).")
+    if wanted.any():
+        own = _own_dwellings(stock, seed)
+        if (moved := Change.between(own[:, None], np.where(wanted > 0, wanted, own)[:, None])).is_notable:
+            yield Caution(
+                f"Stock, to suit the households and the vacancy rate, the parcels' dwellings have {moved.amount()}. "
+                f"The largest change is in {moved.largest('zone', codes)[1]}."
+            )
+
+
+def _own_dwellings(stock: StockPlan, seed: int) -> np.ndarray:
+    """How many dwellings each zone's parcels have before any adjustment, from the draws that the build makes."""
+    unadjusted, counts = replace(stock, zones=stock.zones.assign(dwellings=0)), []
+    for start in range(0, len(stock.zones), _ZONES_AT_ONCE):
+        zones = np.arange(start, min(start + _ZONES_AT_ONCE, len(stock.zones)))
+        levels: dict[str, Units] = {}
+        house(unadjusted, zones, levels, [stream(seed, "stock", code) for code in stock.zones["code"].take(zones)])
+        counts.append(np.bincount(levels["dwellings"].zone, minlength=len(zones)))
+    return np.concatenate(counts)
 
 
 def summary_of(changes: pd.DataFrame) -> list[str]:

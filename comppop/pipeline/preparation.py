@@ -7,6 +7,7 @@ import numpy as np
 from comppop.errors import located
 from comppop.linking.ruleset import RuleSet
 from comppop.pipeline.area import check_boundaries, rehearse
+from comppop.pipeline.housing import stock_cautions
 from comppop.pipeline.plan import Plan
 from comppop.pipeline.targets import make_targets, problem_of
 from comppop.synthesis.block import must_borrow
@@ -32,7 +33,10 @@ def prepare(plan: Plan) -> Prepared:
     check_boundaries(plan, totals.get("buildings", totals.get("households", np.zeros(1))) > 0)
     if plan.stock:
         with located(plan.path):
-            plan = replace(plan, stock=plan.stock.for_households(totals.get("households", 0 * plan.zones.of_zone)))
+            stock = plan.stock.for_households(totals.get("households", 0 * plan.zones.of_zone))
+        with located(plan.path, "stock"):
+            plan.notes.extend(stock_cautions(stock, plan.spec.seed))
+        plan = replace(plan, stock=stock)
     problems = {name: problem_of(plan, name, targets[name]) for name in targets if plan.levels[name].zone is None}
     borrowing = {}
     for name, problem in problems.items():

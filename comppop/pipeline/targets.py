@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from comppop.errors import LinkError, located
+from comppop.errors import Caution, LinkError, located
 from comppop.grouping import sum_rows
 from comppop.linking.capacity import Capacity, capacity
 from comppop.linking.structure import assign_roles, roles_of, size_limits
+from comppop.pipeline import cautions
 from comppop.pipeline.plan import LinkPlan, Plan
 from comppop.rounding import apportion, is_whole
 from comppop.synthesis.block import must_borrow
@@ -17,13 +18,18 @@ from comppop.synthesis.subtotals import classes_of_cells
 
 def make_targets(plan: Plan) -> dict[str, Targets]:
     targets = {name: _reconcile(plan, name) for name in plan.levels}
-    plan.notes.extend(f"In {name}, {note}." for name, level in targets.items() for note in level.notes)
+    plan.notes.extend(type(note)(f"In {name}, {note}.") for name, level in targets.items() for note in level.notes)
     settled: set[str] = set()
     for link in plan.links:
         if link.groups in plan.levels and not link.spec.start:
             for name, strata in _agree(plan, link, targets, link.members in settled).items():
                 targets[name] = _reconcile(plan, name, strata)
                 settled.add(name)
+    for name, level in plan.levels.items():
+        plan.notes.extend(cautions.of_homeless(name, level.tables, targets[name].strata.totals.sum(axis=1)))
+        plan.notes.extend(cautions.of_tables(name, level.tables, targets[name]))
+        if level.zone is None:
+            plan.notes.extend(cautions.of_overruled(name, targets[name]))
     return targets
 
 
@@ -66,7 +72,11 @@ def _agree(plan: Plan, link: LinkPlan, targets: dict[str, Targets], members_sett
     by_size, size_source = _totals(plan, link.groups, targets[link.groups], size_class, len(sizes))
     free_roles = (np.bincount(role_class, minlength=len(room.names)) > 0) & (not members_settled)
     if link.spec.adjust != "none":
-        by_role, by_size = _fitted(plan, link, room, by_role, by_size, free_roles)
+        fitted = _fitted(plan, link, room, by_role, by_size, free_roles)
+        purpose = f"the {link.members} fit into the {link.groups}"
+        for name, before, after in zip((link.members, link.groups), (by_role, by_size), fitted, strict=True):
+            plan.notes.extend(cautions.of_link(purpose, name, before, after, plan.zones.codes))
+        by_role, by_size = fitted
     reason = f"the zone's total, and {link.members} that fit its {link.groups}"
     strata = {link.groups: Strata(size_class, by_size, reason, size_source)}
     return strata if members_settled else {link.members: Strata(role_class, by_role, reason, role_source), **strata}
@@ -107,7 +117,12 @@ def _fitted(
     if link.spec.adjust or changes.sum() <= max(SUSPICIOUS_SHARE * groups.sum(), SUSPICIOUS_UNITS):
         return new_members, new_groups
     if link.spec.on_violation == "flag":
-        plan.notes.append(f"The {link.members} are too far from fitting the {link.groups} to be reconciled with them.")
+        plan.notes.append(
+            Caution(
+                f"The {link.members} are too far from fitting the {link.groups} to be reconciled with them: "
+                f"it would take a change of {changes.sum():,} in {len(misfits):,} zones."
+            )
+        )
         return members, groups
     worst = changes.argmax()
     raise LinkError(

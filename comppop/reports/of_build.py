@@ -12,7 +12,7 @@ from comppop.errors import InputError
 from comppop.graphs.drawing import draw
 from comppop.graphs.inspection import household_shapes
 from comppop.graphs.network import graph
-from comppop.population import Population
+from comppop.population import Population, counts_in_words
 from comppop.reports import charts
 from comppop.reports.maps import Layer
 from comppop.reports.page import Part, Section
@@ -44,7 +44,7 @@ def reproduction(manifest: dict[str, Any], settings: str) -> Section:
 
 def build_part(population: Population) -> Part:
     manifest, spec = population.manifest, population.manifest["spec"]
-    counts = ", ".join(f"{count:,} {level}" for level, count in population.levels.items())
+    counts, warnings = counts_in_words(population), manifest.get("warnings", [])
     result = validate(population) if len(population.fit) else None
     broken = len(population.violations)
     verdict = [f"It has {counts}.", result.verdict if result else "It has no tables to be judged against."]
@@ -63,7 +63,7 @@ def build_part(population: Population) -> Part:
         "Population",
         spec["name"],
         spec["description"],
-        " ".join(verdict),
+        "\n".join([" ".join(verdict), *(f"Warning: {warning}" for warning in warnings)]),
         [s for s in sections if s],
         population.zones,
         manifest["crs"],
@@ -99,7 +99,8 @@ def _adjustments(population: Population) -> Section:
         .reset_index(),
         "The largest changes": changes.nlargest(10, "change")[["table", "area", "cell", "original", "adjusted"]],
     }
-    text = population.manifest["notes"] + ["No count in any table was changed."] * changes.empty
+    text = [note for note in population.manifest["notes"] if note not in population.manifest.get("warnings", ())]
+    text += ["No count in any table was changed."] * changes.empty
     return Section("Adjustments to the inputs", text, tables)
 
 

@@ -33,7 +33,7 @@ def adjust(table: Constraint, margins: list[Margin]) -> tuple[np.ndarray, list[s
     whole = is_whole(counts) and all(is_whole(margin.wanted) for margin in margins)
     # Fractional tables cannot add up to a whole number of units, and need not.
     tolerance = 1e-6 if whole else 1 - 1e-6
-    gaps = [margin.wanted - subtotals(counts, margin.part, margin.wanted.shape[1] - 1) for margin in margins]
+    gaps = [_gaps(counts, margin) for margin in margins]
     apart = np.array([(np.abs(gap) > tolerance).any(axis=1) for gap in gaps]).reshape(len(margins), len(counts))
     reached = np.abs(table.incidence).sum(axis=0)
     pattern = np.nansum(counts, axis=0) * (reached > 0) + 1e-6 * reached + 1e-12
@@ -49,6 +49,15 @@ def adjust(table: Constraint, margins: list[Margin]) -> tuple[np.ndarray, list[s
             dict.fromkeys(m.reason for m, off in zip(margins, apart[:, area], strict=True) if off)
         )
     return counts, reasons
+
+
+def _gaps(counts: np.ndarray, margin: Margin) -> np.ndarray:
+    """How far each subtotal is short. One with an unknown cell has no gap, unless its known cells are too many."""
+    exact, at_most = (
+        margin.wanted - subtotals(cells, margin.part, margin.wanted.shape[1] - 1)
+        for cells in (counts, np.nan_to_num(counts))
+    )
+    return np.where((at_most < 0) & (margin.wanted >= 0), at_most, exact)
 
 
 def _sums(counts: np.ndarray, part: np.ndarray, wanted: np.ndarray) -> np.ndarray:

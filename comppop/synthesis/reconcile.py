@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from comppop.census import Areas, Constraint, Microdata
-from comppop.errors import InputError
+from comppop.errors import Caution, InputError, listing
 from comppop.grouping import sum_rows
 from comppop.rounding import apportion, round_keeping_sum
 from comppop.synthesis.adjust import Margin, adjust, subtotals
@@ -63,13 +63,18 @@ def reconcile(
 
 
 def _zone_totals(tables: list[Constraint], zones: Areas, how: str | None) -> np.ndarray | None:
-    """Each zone's total, NaN where no table knows it, or None if no table counts whole zones."""
+    """Each zone's total, NaN where no table knows it, or None if no table counts whole zones.
+
+    Unless the chosen table knows the total, it is no less than the known cells of any table that has a blank there.
+    """
     counting = [table for table in tables if table.complete and len(table.areas.codes) == len(zones.codes)]
     if not counting:
         return None
     sums = np.array([table.counts.sum(axis=1)[table.areas.of_zone] for table in counting])
     known = (~np.isnan(sums)).sum(axis=0)
     totals = np.divide(np.nansum(sums, axis=0), known, out=np.full(len(known), np.nan), where=known > 0)
+    at_least = np.array([np.nansum(table.counts, axis=1)[table.areas.of_zone] for table in counting])
+    totals = np.maximum(totals, (at_least * np.isnan(sums)).max(axis=0))
     chosen = next((table for table in tables if table.name == how), None)
     if how is None or how == "none":
         chosen = next((table for table in counting if len(table.cells) == 1), counting[0] if how else None)
@@ -81,10 +86,11 @@ def _zone_totals(tables: list[Constraint], zones: Areas, how: str | None) -> np.
     wanted = chosen.counts.sum(axis=1)
     if len(wanted) == len(totals):
         return np.where(np.isnan(wanted[chosen.areas.of_zone]), totals, wanted[chosen.areas.of_zone])
-    for area in np.flatnonzero(~np.isnan(wanted)):
+    for area, cells in enumerate(chosen.counts):
         inside = chosen.areas.of_zone == area
-        if totals[inside].sum() > 0:
-            totals[inside] = apportion(totals[inside], round(wanted[area]))
+        have, counted = totals[inside].sum(), np.nansum(cells)
+        if have > 0 and (have < counted or not np.isnan(wanted[area])):
+            totals[inside] = apportion(totals[inside], round(counted))
     return totals
 
 
@@ -101,7 +107,9 @@ def _known_totals(tables: list[Constraint], zones: Areas, how: str | None, notes
             if len(table.counts) == len(totals) and np.nansum(table.counts[table.areas.of_zone[zone]]) > 0:
                 problem = "every table has an unknown count here, so the zone's total is unknown"
                 raise InputError(problem, mend, table.file, f"zone '{zones.codes[zone]}'")
-        notes.append(f"no table has a known count for zone '{zones.codes[zone]}', so it is left empty")
+    if blank := [zones.codes[zone] for zone in np.flatnonzero(np.isnan(totals))]:
+        left = "it is" if len(blank) == 1 else "they are"
+        notes.append(Caution(f"no table has a known count for zone {listing(blank)}, so {left} left empty"))
     if abs(np.nansum(totals) - round(np.nansum(totals))) > 1e-6 and len(tables) == 1:
         notes.append(f"the total of {np.nansum(totals):,.2f} was rounded to a whole number")
     return np.nan_to_num(totals)
@@ -169,8 +177,9 @@ def _member_references(
             counts = table.counts[table.areas.of_zone]
             least = np.fmax(least, np.floor(counts @ np.nan_to_num(smallest, nan=1)))
             most = np.fmin(most, np.ceil(counts @ np.nan_to_num(largest, nan=1e9)))
-    fitted = np.clip(totals, least, np.maximum(least, most))
-    reason = "the zone's total" if np.array_equal(fitted, totals, equal_nan=True) else "what the zone's households hold"
+    fitted = np.where(household_totals > 0, np.clip(totals, least, np.maximum(least, most)), 0)
+    as_counted = np.array_equal(fitted[known], totals[known])
+    reason = "the zone's total" if as_counted else "what the zone's households hold"
     references = [(_reference(np.zeros(len(sample.members), np.int64), fitted[:, None], zones), reason, "")]
     for table in tables:
         if (heads := _one_to_a_household(sample, table)) is not None:

@@ -35,8 +35,10 @@ def conform(table: Constraint, allowed: np.ndarray, units: np.ndarray) -> Known:
     counts = np.column_stack([table.counts, np.full(len(table.counts), np.nan)])
     have = sum_rows(sum_rows(units, table.areas.of_zone, len(counts)).T, part[size:], part.max() + 1).T
     listed = sum_rows(counts.T, part[:size], part.max() + 1).T
+    at_least = sum_rows(np.nan_to_num(counts).T, part[:size], part.max() + 1).T
     with np.errstate(all="ignore"):
-        factor = np.where(np.isnan(listed), 1.0, np.where(listed > 0, have / listed, np.where(have > 0, np.nan, 1.0)))
+        factor = np.where(listed > 0, have / listed, np.where(have > 0, np.nan, 1.0))
+        factor = np.where(np.isnan(listed), np.where(at_least > have, have / at_least, 1.0), factor)
     reached = np.isin(np.arange(size), cell[allowed])
     return Known(table, cell, np.where(reached, counts * factor[:, part[:size]], counts))
 

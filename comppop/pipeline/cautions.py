@@ -1,0 +1,113 @@
+"""Warnings that give the amount, for whatever drops, adds or rescales more than 1% of an area's count."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from comppop.census import Constraint
+from comppop.errors import Caution, listing
+from comppop.grouping import sum_rows
+from comppop.synthesis.reconcile import Targets
+
+NOTABLE_SHARE = 0.01
+
+
+def notable(moved: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Where more than 1% of a count is moved. Less than one unit is only rounding."""
+    return (moved > NOTABLE_SHARE * counts) & (moved > 1 - 1e-6)
+
+
+@dataclass(frozen=True)
+class Change:
+    """For each area: its count, and how much is added to some of its cells and removed from others."""
+
+    counts: np.ndarray
+    added: np.ndarray
+    removed: np.ndarray
+
+    @classmethod
+    def between(cls, before: np.ndarray, after: np.ndarray) -> "Change":
+        """Both are areas by cells. Unknown cells are left out."""
+        moved = np.nan_to_num(after - before)
+        return cls(np.nansum(before, axis=1), np.maximum(moved, 0).sum(axis=1), np.maximum(-moved, 0).sum(axis=1))
+
+    @property
+    def moved(self) -> np.ndarray:
+        return np.maximum(self.added, self.removed)
+
+    @property
+    def is_notable(self) -> bool:
+        return bool(notable(self.moved, self.counts).any())
+
+    def amount(self) -> str:
+        parts = ((self.added.sum(), "added"), (self.removed.sum(), "removed"))
+        told, total = " and ".join(f"{n:,.0f} {verb}" for n, verb in parts if n >= 0.5), self.counts.sum()
+        return f"{told} ({100 * self.moved.sum() / total:,.2f}% of {total:,.0f})" if total else told
+
+    def largest(self, geography: str, codes: list[str]) -> tuple[int, str]:
+        """The area with the largest notable change, and what happens there."""
+        area = int(np.argmax(self.moved * notable(self.moved, self.counts)))
+        before, net = self.counts[area], self.added[area] - self.removed[area]
+        shifted = min(self.added[area], self.removed[area])
+        parts = [f"{before:,.0f} becomes {before + net:,.0f}"] * bool(abs(net) >= 0.5)
+        parts += [f"{shifted:,.0f} of {before:,.0f} change category"] * bool(shifted >= 0.5)
+        return area, f"{geography} '{codes[area]}', where {' and '.join(parts)}"
+
+
+def of_tables(level: str, tables: list[Constraint], targets: Targets) -> Iterator[Caution]:
+    """One warning for all of a level's tables that are changed to agree, or that its zones' totals overrule."""
+    changed = []
+    for table, after, reasons in zip(tables, targets.tables, targets.reasons, strict=True):
+        if (change := Change.between(table.counts, after.counts)).is_notable:
+            changed.append((table, change, reasons))
+    if changed:
+        amounts = "; ".join(f"'{table.name}' has {change.amount()}" for table, change, _ in changed)
+        table, change, reasons = max(changed, key=lambda found: found[1].moved.max())
+        area, largest = change.largest(table.geography, table.areas.codes)
+        yield Caution(
+            f"In {level}, tables are rescaled by more than 1% in some areas: {amounts}. "
+            f"The largest change is to '{table.name}' in {largest}, to agree with {reasons[area]}."
+        )
+
+
+def of_overruled(level: str, targets: Targets) -> Iterator[Caution]:
+    """Tables that were not adjusted, and count more or fewer units than the zones are given."""
+    totals = targets.strata.totals.sum(axis=1)
+    for table in targets.tables:
+        if table.cell_of is None or table.of_members:
+            continue
+        known = np.nansum(table.counts, axis=1, keepdims=True)
+        built = sum_rows(totals, table.areas.of_zone, len(known))[:, None]
+        whole = table.complete & ~np.isnan(table.counts).any(axis=1, keepdims=True)
+        if (change := Change.between(known, np.where(whole, built, np.minimum(built, known)))).is_notable:
+            yield Caution(
+                f"In {level}, the zones' totals overrule table '{table.name}', which has {change.amount()}. "
+                f"The largest change is in {change.largest(table.geography, table.areas.codes)[1]}."
+            )
+
+
+def of_homeless(level: str, tables: list[Constraint], totals: np.ndarray) -> Iterator[Caution]:
+    """Members who are counted in an area that has no households to hold them."""
+    found = []
+    for table in tables:
+        if table.of_members and not table.is_sum:
+            cells = np.nan_to_num(table.counts)
+            people = cells.max(axis=1) if table.cell_of is None else cells.sum(axis=1)
+            found.append((table, people * (sum_rows(totals, table.areas.of_zone, len(people)) == 0)))
+    if any(lost.sum() >= 1 for _, lost in found):
+        table, lost = max(found, key=lambda pair: pair[1].sum())
+        yield Caution(
+            f"{lost.sum():,.0f} persons are left out, because table '{table.name}' counts them where there are no "
+            f"{level}: {table.geography} {listing(np.array(table.areas.codes)[lost > 0], 4)}. "
+            "They may live in group quarters, such as a prison or a college."
+        )
+
+
+def of_link(reason: str, level: str, before: np.ndarray, after: np.ndarray, zones: list[str]) -> Iterator[Caution]:
+    """`before` and `after` are zones by roles, or by size classes."""
+    if (change := Change.between(before, after)).is_notable:
+        yield Caution(
+            f"So that {reason}, the counts of {level} have {change.amount()}. "
+            f"The largest change is in {change.largest('zone', zones)[1]}."
+        )
