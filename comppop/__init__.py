@@ -6,6 +6,8 @@ The names here are the whole public API. They are imported on first use, so that
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from comppop.io.caches import find_kernel_cache as _find_kernel_cache
+
 if TYPE_CHECKING:
     from comppop.agents.agents import Building, Dwelling, Household, Person
     from comppop.agents.city import City
@@ -126,6 +128,8 @@ _HOMES = {
     "validate": "validation.validation",
     "write_graph": "graphs.output",
 }
+
+_find_kernel_cache()
 
 
 def __getattr__(name: str) -> Any:

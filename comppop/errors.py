@@ -1,5 +1,6 @@
 """The errors that comppop raises on purpose. All share one root."""
 
+import os
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -39,6 +40,19 @@ class InputErrors(InputError):
 
 class LinkError(InputError):
     """The hard rules of a link cannot all hold."""
+
+
+class WriteError(ComppopError, OSError):
+    """The disk would not take a result."""
+
+    def __str__(self) -> str:
+        return f"{self.filename}: this could not be written ({self.strerror}). Make room, or choose another --out."
+
+
+def reason_for(error: OSError) -> str:
+    """The system's reason in plain words. Arrow wraps it in words of its own."""
+    text = error.strerror or str(error)
+    return os.strerror(error.errno) if error.errno and "errno" in text.lower() else text
 
 
 class Caution(str):

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from comppop.errors import InputError, located, suggest
-from comppop.expressions import Column, evaluate, evaluate_mask, evaluate_numbers, names, parse
+from comppop.expressions import Column, Node, evaluate, evaluate_mask, evaluate_numbers, find_name, names, parse
 from comppop.hierarchy import ancestors, geographies_of, rows_in, scope_of, weights_of, zone_rows
 from comppop.io.files import Files
 from comppop.io.labels import match_labels
-from comppop.io.store import opened, with_columns
+from comppop.io.spreadsheets import write_result_table
+from comppop.io.store import opened, with_columns, without_rows
 from comppop.population import Population
 from comppop.spec.sources import Source
 
@@ -26,9 +27,10 @@ def tabulate(
     where: str | None = None,
     geography: str | None = None,
     areas: str | Path | None = None,
-    share: str | None = None,
-    mean: str | None = None,
+    share: str | Sequence[str] | None = None,
+    mean: str | Sequence[str] | None = None,
     bands: Mapping[str, Sequence[str]] | None = None,
+    out: str | Path | None = None,
 ) -> pd.DataFrame:
     """Count a level's units, with a row for each combination that occurs.
 
@@ -40,26 +42,30 @@ def tabulate(
             where zones are split, `weight`.
         share: A test. Adds how many units pass it, and their share of the row.
         mean: A quantity. Adds its sum and mean over the units that have it.
+            With several tests or quantities, each column says which it is of, as in `mean of age`.
         bands: Labels such as `0-15` to group an entry of `by` into.
+        out: A file to write the table to as well: .csv, .tsv, .xlsx or .parquet.
     """
-    population, by = opened(population), [by] if isinstance(by, str) else list(by)
+    whole, (by, shares, means) = opened(population), map(_each, (by, share, mean))
     for name in set(bands or ()) - set(by):
         raise InputError(f"there are bands for '{name}', which is not in 'by'", suggest(name, by))
-    trees = {text: parse(text) for text in (*by, where, share, mean) if text is not None}
+    trees = {text: parse(text) for text in (*by, where, *shares, *means) if text is not None}
     used = [name.name for tree in trees.values() for name in names(tree)]
-    population = with_columns(population, [*used, *(("x", "y") if areas else ())])
+    population = with_columns(whole, [*used, *(("x", "y") if areas else ())])
     scope = scope_of(population, level, trees.values())
+    _check_names(whole, level, list(trees.values()))
     rows, weight, keys = np.arange(len(scope)), weights_of(scope.frame), {}
     if geography or areas:
         rows, part, area = areas_of(population, level, geography, Path(areas) if areas else None)
         weight, keys = weight[rows] * part, {geography or "area": area}
     keys |= {text: with_labels(evaluate(trees[text], scope), (bands or {}).get(text))[rows] for text in by}
     sums = {"count": weight}
-    if share:
-        sums["matching"] = weight * evaluate_mask(trees[share], scope)[rows]
-    if mean:
-        values = evaluate_numbers(trees[mean], scope)[rows]
-        sums |= {"known": weight * ~np.isnan(values), "sum": weight * np.nan_to_num(values)}
+    tests, quantities = ({text: f" of {text}" * (len(texts) > 1) for text in texts} for texts in (shares, means))
+    for text, of in tests.items():
+        sums[f"matching{of}"] = weight * evaluate_mask(trees[text], scope)[rows]
+    for text, of in quantities.items():
+        values = evaluate_numbers(trees[text], scope)[rows]
+        sums |= {f"known{of}": weight * ~np.isnan(values), f"sum{of}": weight * np.nan_to_num(values)}
     kept = evaluate_mask(trees[where], scope)[rows] if where else slice(None)
     frame = pd.DataFrame(sums)[kept].reset_index(drop=True)
     table = (
@@ -67,15 +73,35 @@ def tabulate(
         if keys
         else frame.sum().to_frame().T
     )
-    table = table.astype({name: np.int64 for name in table if name != "sum" and not (table[name] % 1).any()})
-    if share:
-        table["share"] = table["matching"] / table["count"]
-    if mean:
-        table["mean"] = table["sum"] / table["known"]
-    if not keys:
-        return table
-    labels = table.index.to_frame(index=False).astype(object).set_axis(list(keys), axis=1)
-    return pd.concat([labels, table.reset_index(drop=True)], axis=1)
+    table = table.astype(
+        {name: np.int64 for name in table if not name.startswith("sum") and not (table[name] % 1).any()}
+    )
+    for of in tests.values():
+        table[f"share{of}"] = table[f"matching{of}"] / table["count"]
+    for of in quantities.values():
+        table[f"mean{of}"] = table[f"sum{of}"] / table[f"known{of}"]
+    if keys:
+        labels = table.index.to_frame(index=False).astype(object).set_axis(list(keys), axis=1)
+        table = pd.concat([labels, table.reset_index(drop=True)], axis=1)
+    if out is not None:
+        write_result_table(table, out, [whole, areas])
+    return table
+
+
+def _each(texts: str | Sequence[str] | None) -> list[str]:
+    return list(dict.fromkeys([texts] if isinstance(texts, str) and texts else texts or ()))
+
+
+def _check_names(population: Population, level: str, trees: list[Node]) -> None:
+    """Only the columns in use are read, so a mistyped one is caught here, where the hint can list them all."""
+    if (blank := without_rows(population)) is population:
+        return
+    scope = scope_of(blank, level, trees)
+    others = {name: other for name, (other, _) in (scope.parents | scope.children).items()}
+    for name in (name for tree in trees for name in names(tree)):
+        frame = others[name.owner].frame if name.owner in others else None if name.owner else scope.frame
+        if frame is not None and name.name not in others and find_name(name.name, frame.columns) is None:
+            raise InputError(f"there is no column '{name.name}'", suggest(name.name, frame.columns))
 
 
 def with_labels(column: Column, bands: Sequence[str] | None) -> pd.Categorical:

@@ -1,12 +1,14 @@
 """The command line: parse arguments, call the public API, show progress."""
 
 import gc
+import io
 import os
 import sys
 
 from comppop.cli import building, evidence, models, starting, views  # noqa: F401 (they add their commands)
 from comppop.cli.options import app
-from comppop.errors import ComppopError, InputError
+from comppop.errors import ComppopError, InputError, reason_for
+from comppop.io.caches import find_font_cache
 
 
 def main() -> None:
@@ -15,12 +17,43 @@ def main() -> None:
     gc.disable()
     # The kernels have their own threads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    _show_any_text()
     try:
-        app(prog_name="comppop")
+        try:
+            find_font_cache()
+            app(prog_name="comppop")
+        finally:
+            _flush()
+    except BrokenPipeError:
+        sys.exit(1)
     except (ComppopError, OSError, MemoryError) as error:
-        print(f"error: {str(error) or 'out of memory'}", file=sys.stderr)
+        print(f"error: {_message(error)}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
     except SystemExit as ending:
         sys.exit(ending.code if ending.code in (0, 2, None) else 1)
     finally:
         gc.freeze()
+
+
+def _show_any_text() -> None:
+    """Redirected output is UTF-8 unless the user chose otherwise. A letter that cannot be shown is escaped."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            chosen = stream.isatty() or "PYTHONIOENCODING" in os.environ
+            stream.reconfigure(encoding=stream.encoding if chosen else "utf-8", errors="backslashreplace")
+
+
+def _flush() -> None:
+    """If the output cannot be written, say so once here, and give Python nothing to fail on as it exits."""
+    try:
+        if sys.stdout:
+            sys.stdout.flush()
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise OSError(error.errno, error.strerror, "standard output") from None
+
+
+def _message(error: BaseException) -> str:
+    if isinstance(error, OSError) and not isinstance(error, ComppopError):
+        return f"{error.filename}: " * bool(error.filename) + f"{reason_for(error).rstrip('.')}."
+    return str(error) or "out of memory"

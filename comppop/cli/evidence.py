@@ -7,9 +7,21 @@ from typing import Annotated, Literal
 import typer
 
 import comppop
-from comppop.cli.display import show_frame, show_or_write, show_validation
-from comppop.cli.options import Backend, Data, Folder, OutFile, Scheduler, SpecFile, Workers, Zones, app
+from comppop.cli.display import show_frame, show_validation
+from comppop.cli.options import (
+    Backend,
+    Data,
+    Folder,
+    OutFile,
+    OutTable,
+    Scheduler,
+    SpecFile,
+    Workers,
+    Zones,
+    app,
+)
 from comppop.cli.progress import progress_bars
+from comppop.cli.results import show_result
 
 
 @app.command()
@@ -30,7 +42,12 @@ def validate(
     scheduler: Scheduler = None,
 ) -> None:
     """Measure the fit, show the best possible beside it, and check the links."""
+    from comppop.io.folders import check_ahead
+
     population = comppop.load(folders[0], zones=zones)
+    check_ahead(out, "validation", [population, *folders, spec, held_out])
+    if spec and not replicates:
+        raise comppop.InputError("--spec is only used to build replicates", "Give --replicates, or leave it out.")
     if replicates and (spec is None or zones):
         raise comppop.InputError("--replicates builds the whole population again", "Give --spec, and no --zone.")
     seeds = range(population.manifest["seed"] + 1, population.manifest["seed"] + 1 + replicates)
@@ -48,11 +65,11 @@ def validate(
 
 
 @app.command()
-def experiment(folder: Folder, spec: SpecFile, out: OutFile = None) -> None:
+def experiment(folder: Folder, spec: SpecFile, out: OutTable = None) -> None:
     """Rebuild a known population by each method, and score each against the truth."""
     with progress_bars() as progress:
-        scores = comppop.experiment(folder, spec, progress=progress)
-    show_or_write(scores, out)
+        scores = comppop.experiment(folder, spec, out, progress=progress)
+    show_result(scores, out)
 
 
 @app.command()
@@ -64,7 +81,7 @@ def estimate_rules(
     out: OutFile = None,
 ) -> None:
     """Estimate a rule file's shares and distributions from linked units."""
-    show_or_write(comppop.estimate_rules(rules, source, members=members, data=data), out)
+    show_result(comppop.estimate_rules(rules, source, out, members=members, data=data), out)
 
 
 @app.command()

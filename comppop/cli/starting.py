@@ -7,7 +7,7 @@ import typer
 
 import comppop
 from comppop.cli.display import show_notes
-from comppop.cli.options import Data, Out, SpecFile, app
+from comppop.cli.options import Data, Out, SpecFile, app, refuse_unused
 
 
 @app.command()
@@ -25,6 +25,8 @@ def init(
         raise comppop.InputError(
             "give a sample or --copy", "As in: comppop init sample.csv tables, or comppop init --copy hamilton"
         )
+    if copy:
+        refuse_unused("with --copy", level=level)
     starter = (
         comppop.init(sample, tables or sample.parent, out, level=level)
         if sample

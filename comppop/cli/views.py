@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 import comppop
-from comppop.cli.display import show_frame, show_notes, show_or_write
-from comppop.cli.options import Folder, OutFile, Zones, app
+from comppop.cli.display import show_frame, show_notes
+from comppop.cli.options import Folder, OutTable, Zones, app, refuse_unused
+from comppop.cli.results import show_result
 
 Where = Annotated[str | None, typer.Option(metavar="TEST", help="Only the units that pass this test.")]
 Level = Annotated[
@@ -27,16 +28,22 @@ def tabulate(
         str | None, typer.Option(metavar="NAME", help="zone, a parent, or a column of --areas.")
     ] = None,
     areas: Annotated[Path | None, typer.Option(metavar="FILE", help="Polygons, or a lookup from zones.")] = None,
-    share: Annotated[str | None, typer.Option(metavar="TEST", help="Add the share of units that pass.")] = None,
-    mean: Annotated[str | None, typer.Option(metavar="EXPRESSION", help="Add its sum and mean.")] = None,
+    share: Annotated[
+        list[str] | None, typer.Option(metavar="TEST", help="Add the share of units that pass. Repeat it for more.")
+    ] = None,
+    mean: Annotated[
+        list[str] | None, typer.Option(metavar="EXPRESSION", help="Add its sum and mean. Repeat it for more.")
+    ] = None,
     bands: Annotated[
         list[str] | None, typer.Option(metavar="BY=A;B", help="Group a --by, as in 'age=0-15;16+'.")
     ] = None,
     zones: Zones = None,
-    out: OutFile = None,
+    out: OutTable = None,
 ) -> None:
     """Cross-tabulate any attributes, across levels and at any geography."""
     banded = {name.strip(): labels.split(";") for name, _, labels in (text.rpartition("=") for text in bands or ())}
+    if len(banded) < len(set(bands or ())):
+        raise comppop.InputError("--bands is given twice for one --by", "List its bands once, as in 'age=0-15;16+'.")
     table = comppop.tabulate(
         comppop.load(folder, zones=zones),
         level,
@@ -47,8 +54,9 @@ def tabulate(
         share=share,
         mean=mean,
         bands=banded,
+        out=out,
     )
-    show_or_write(table, out)
+    show_result(table, out)
 
 
 @app.command()
@@ -64,14 +72,25 @@ def graph(
     explain: Annotated[bool, typer.Option("--explain", help="Say how each rule judged each --household.")] = False,
     limit: Annotated[int, typer.Option(min=1, metavar="N", help="The most rows of a list to print.")] = 20,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A .png, .svg, .graphml or .gexf; .csv for a list.")
+        Path | None, typer.Option(metavar="FILE", help="A .png, .svg, .graphml or .gexf; .csv or .xlsx for a list.")
     ] = None,
 ) -> None:
     """Show households, a building or a zone as a tree, a drawing or a graph file."""
     population = comppop.load(folder)
     if shapes or breaks:
+        from comppop.io.spreadsheets import write_result_table
+
+        choices = {"household": household, "building": building, "zone": zone, "where": where, "explain": explain}
+        refuse_unused(
+            "with --breaks" if breaks else "with --shapes",
+            shapes=shapes and breaks,
+            level=level != "households",
+            **choices,
+        )
         rows = comppop.breaking(population, breaks) if breaks else comppop.household_shapes(population)
-        show_or_write(rows if out else rows[:limit], out)
+        if out:
+            write_result_table(rows, out, [population])
+        show_result(rows[:limit], out)
         print(f"{len(rows):,} in all.")
         return
     if explain and not household:

@@ -16,8 +16,9 @@ from comppop.crime.survey import Design, open_scenario
 from comppop.errors import InputError, located
 from comppop.hierarchy import geographies_of
 from comppop.io.files import Files
-from comppop.io.folders import whole_folder
+from comppop.io.folders import result_folder
 from comppop.io.parquet import write_table
+from comppop.io.replacing import Inputs
 from comppop.io.spreadsheets import csv_into, write_manifest
 from comppop.io.store import load, opened
 from comppop.pipeline.workers import Progress, Workers, silent
@@ -77,7 +78,8 @@ def estimate_crime(
     )
     with ExitStack() as stack:
         pool = stack.enter_context(Workers(workers, backend, scheduler))
-        folder = None if out is None else stack.enter_context(whole_folder(Path(out)))
+        inputs: Inputs = [population, path, *map(files.path, files.hashes)]
+        folder = None if out is None else stack.enter_context(result_folder(out, "crime", inputs))
         with located(path):
             drawn = _drawn_level(plan, population, files)
         study, models, treatments = _study(plan, path, data, survey, population, drawn, pool, progress or silent)

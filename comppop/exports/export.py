@@ -26,6 +26,8 @@ def export(
         raise InputError(f"there is no format '{format}'", suggest(format, FORMATS))
     population, out = opened(population), Path(out)
     notes: list[str] = []
+    if mapping and format != "urm":
+        raise InputError(f"a mapping is only for the format 'urm', not '{format}'", "Leave it out.", mapping)
     if format == "gpkg":
         from comppop.exports.geopackage import write_geopackage
 
@@ -44,7 +46,10 @@ def export(
         tables = {name: frame.drop(columns="geometry", errors="ignore") for name, frame in tables.items()}
     spec = population.manifest["spec"]
     write_tables(
-        tables, out, {"export": format, "name": spec["name"], "description": spec["description"], "notes": notes}
+        tables,
+        out,
+        {"export": format, "name": spec["name"], "description": spec["description"], "notes": notes},
+        [population, mapping],
     )
     return notes
 

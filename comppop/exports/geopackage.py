@@ -1,16 +1,20 @@
 """A population as a GeoPackage."""
 
+import errno
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyogrio.errors
 import pyogrio.raw
 import pyproj
 
-from comppop.errors import InputError
+from comppop.errors import InputError, WriteError
 from comppop.hierarchy import ancestors, rows_in, weights_of, zone_rows
-from comppop.io.folders import whole_file
+from comppop.io.folders import result_file
 from comppop.population import Population, count_column
 
 
@@ -28,7 +32,8 @@ def write_geopackage(population: Population, out: Path) -> None:
             held = np.bincount(rows_in(population, level, "buildings"), minlength=len(population.buildings))
             layers["buildings"] = layers["buildings"].assign(**{column: held})
     crs = population.manifest["crs"] and pyproj.CRS(json.dumps(population.manifest["crs"])).to_wkt()
-    with whole_file(out) as draft:
+    with result_file(out, [population]) as draft, _in_plain_words(out):
+        draft.unlink()
         for name, frame in layers.items():
             wkb = frame["geometry"].to_numpy(object, na_value=None) if "geometry" in frame else None
             fields = frame.drop(columns="geometry", errors="ignore")
@@ -48,6 +53,19 @@ def write_geopackage(population: Population, out: Path) -> None:
                 dataset_options={"VERSION": "1.2"},
                 **shape,
             )
+        # GDAL does not report every failed write.
+        if any(pyogrio.read_info(draft, layer=name)["features"] != len(frame) for name, frame in layers.items()):
+            raise WriteError(errno.EIO, "some rows did not reach the disk", str(out))
+
+
+@contextmanager
+def _in_plain_words(out: Path) -> Iterator[None]:
+    """GDAL's errors quote whole SQL statements, and end with the cause."""
+    try:
+        yield
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
+        cause = str(error).rpartition(": ")[2].strip(" .")
+        raise WriteError(errno.EIO, f"the disk may be full; GDAL says: {cause}", str(out)) from None
 
 
 def _distinct(names: pd.Index) -> list[str]:

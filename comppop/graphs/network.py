@@ -71,8 +71,13 @@ def _selection(
 ) -> dict[str, pd.DataFrame]:
     if household is None and building is None and zone is None and where is None:
         raise InputError("no part of the population was chosen", "Give a household, a building, a zone or a test.")
+    if household is not None and building is not None:
+        raise InputError("both households and buildings were chosen", "Give one or the other.")
     if household is not None or building is not None:
-        level = "households" if household is not None else "buildings"
+        named = "households" if household is not None else "buildings"
+        if where and level not in (named, "households"):
+            raise InputError(f"with {named} chosen, the test is on them and not on {level}", "Leave out the level.")
+        level = named
     elif where is None:
         level = max(
             population.levels, key=lambda name: sum(name in ancestors(population, below) for below in population.levels)

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import networkx as nx
 
-from comppop.errors import InputError
 from comppop.graphs.text import tree
-from comppop.io.folders import whole_file
+from comppop.io.folders import result_file
+from comppop.io.kinds import mark
 
 _SUFFIXES = (".png", ".svg", ".pdf", ".graphml", ".gexf", ".txt")
 
@@ -14,11 +14,7 @@ _SUFFIXES = (".png", ".svg", ".pdf", ".graphml", ".gexf", ".txt")
 def write_graph(graph: nx.DiGraph, out: str | Path) -> None:
     """Draw a graph from `comppop.graph` (.png, .svg, .pdf), or write it as .graphml, .gexf or a .txt tree."""
     suffix = Path(out).suffix.lower()
-    if suffix not in _SUFFIXES:
-        raise InputError(
-            "this kind of file cannot be written", f"End its name with one of {', '.join(_SUFFIXES)}.", out
-        )
-    with whole_file(Path(out)) as draft:
+    with result_file(out, [], _SUFFIXES) as draft:
         if suffix == ".txt":
             draft.write_text(tree(graph) + "\n", "utf-8")
         elif suffix == ".graphml":
@@ -32,7 +28,7 @@ def write_graph(graph: nx.DiGraph, out: str | Path) -> None:
         else:
             from comppop.graphs.drawing import draw
 
-            draw(graph).savefig(draft, dpi=130)
+            draw(graph).savefig(draft, dpi=130, metadata={"Creator": mark("drawing")})
 
 
 def _one_type_a_name(graph: nx.DiGraph) -> list[tuple[str, dict]]:

@@ -1,95 +1,167 @@
-"""Output folders that appear whole or not at all, and never replace someone else's files."""
+"""Results that appear whole or not at all. Every one is written through `result_folder` or `result_file`."""
 
-import json
+import errno
+import os
 import secrets
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
-from comppop.errors import InputError, listing
+from comppop.errors import ComppopError, InputError, WriteError, reason_for
+from comppop.io.kinds import MANIFEST, read_manifest
+from comppop.io.replacing import LITTER, WORK, Inputs, check_file, check_folder, check_same_kind, real, same
 
-FORMAT = "comppop"
-MANIFEST, PARTS = "manifest.json", "part-*.parquet"
-REPORT, DEMO_RUNS = "report.html", ("demo-simulation", "demo-crime")
-# What a folder of ours may gain after it is written, and still be ours.
-_LITTER = (".DS_Store", "Thumbs.db", "desktop.ini")
-
-
-def read_manifest(folder: Path) -> dict[str, Any] | None:
-    """The folder's manifest, if it is one of ours."""
-    try:
-        manifest = json.loads((folder / MANIFEST).read_text("utf-8"))
-    except (OSError, ValueError):
-        return None
-    ours = isinstance(manifest, dict) and manifest.get("format") == FORMAT and isinstance(manifest.get("files"), dict)
-    return manifest if ours else None
-
-
-def check_replaceable(out: Path) -> None:
-    """Refuse a path that holds anything comppop did not write."""
-    out = out.resolve()
-    if not out.exists():
-        return
-    if not out.is_dir():
-        raise InputError("this is a file, not a folder", "Choose another --out.", out)
-    if Path.cwd().is_relative_to(out):
-        raise InputError("the output cannot replace the current folder", "Choose a new folder for --out.", out)
-    manifest = read_manifest(out)
-    ours = [*_LITTER, *((MANIFEST, REPORT, *DEMO_RUNS, *manifest["files"]) if manifest else ())]
-    if foreign := sorted(
-        path.name
-        for path in out.iterdir()
-        if path.name not in ours and not (out.suffix == ".parquet" and path.match(PARTS))
-    ):
-        problem = f"this folder holds files that comppop did not write ({listing(foreign, 4)})"
-        raise InputError(problem, "Nothing was changed. Move them, or choose another --out.", out)
-    for inner in filter(Path.is_dir, out.iterdir()):
-        check_replaceable(inner)
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_BAD_PLACE = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EEXIST, errno.ENAMETOOLONG)
 
 
 @contextmanager
-def whole_folder(out: Path, fingerprint: str | None = None, resume: bool = False) -> Iterator[Path]:
+def writing(out: str | Path) -> Iterator[None]:
+    """Turn the system's refusals into errors that name the output and the mend."""
+    try:
+        yield
+    except OSError as error:
+        if isinstance(error, ComppopError):
+            raise
+        if error.errno in _BAD_PLACE:
+            raise InputError(f"cannot write here ({reason_for(error)})", "Choose another --out.", out) from None
+        if error.errno in (*_NO_ROOM, errno.EIO):
+            raise WriteError(error.errno, reason_for(error), str(out)) from None
+        raise
+
+
+@contextmanager
+def result_file(out: str | Path, inputs: Inputs, suffixes: Sequence[str] = ()) -> Iterator[Path]:
+    """A path to write, which becomes `out` if all goes well and `replacing`'s rule allows it."""
+    with writing(out):
+        check_file(out, inputs, suffixes)
+        with whole_file(real(out), Path(out).name) as draft:
+            yield draft
+            check_same_kind(real(out), draft)
+
+
+@contextmanager
+def whole_file(out: Path, name: str = "") -> Iterator[Path]:
+    """For working files, which replace anything: a hidden path, ending in its name, that becomes `out`."""
+    draft = out.with_name(f".partial-{secrets.token_hex(4)}-{name or out.name}")
+    out.parent.mkdir(parents=True, exist_ok=True)
+    draft.touch()
+    try:
+        yield draft
+        draft.replace(out)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def result_folder(
+    out: str | Path, kind: str, inputs: Inputs, fingerprint: str | None = None, resume: bool = False
+) -> Iterator[Path]:
     """A folder to write in, which becomes `out` if all goes well. Only one writer can have it at a time.
 
-    It lies in a hidden folder beside `out`. With a `fingerprint` of the inputs, that outlives any failure but bad
-    input, and `resume` takes it up again.
+    Its manifest must give it this `kind`. It lies in a hidden folder. With a `fingerprint` of the inputs, that
+    outlives any failure but bad input, and `resume` takes it up again.
     """
-    check_replaceable(out)
-    out = out.resolve()
-    work = out.with_name(f".{out.name}.partial")
-    draft, old, mark = work / "draft", work / "replaced", work / "fingerprint"
-    with _locked(work, out):
-        if old.exists() and not out.exists():
-            old.rename(out)
-        earlier = mark.read_text() if mark.exists() else (read_manifest(out) or {}).get("fingerprint")
-        keep = resume and mark.exists()
-        try:
-            if resume and earlier not in (None, fingerprint):
-                problem = "the spec, its inputs, the seed or comppop's version has changed since this build began"
-                raise InputError(problem, "Restore them, or build without --resume.", out)
-            keep = False
-            if not resume or not mark.exists():
-                _empty(work)
-            draft.mkdir(exist_ok=True)
-            if fingerprint:
-                with whole_file(mark) as file:
-                    file.write_text(fingerprint)
+    with writing(out):
+        check_ahead(out, kind, inputs)
+        out = real(out)
+        work = _workplace(out)
+        draft, mark = work / "draft", work / "fingerprint"
+        with _locked(work, out):
+            _restore(work, out)
+            earlier = mark.read_text() if mark.exists() else (read_manifest(out) or {}).get("fingerprint")
+            keep = resume and mark.exists()
             try:
-                yield draft
-                check_replaceable(out)
-                if out.exists():
-                    out.rename(old)
-                draft.rename(out)
-            except BaseException as error:
-                keep = bool(fingerprint) and not isinstance(error, InputError)
-                raise
-        finally:
-            if old.exists() and not out.exists():
-                old.rename(out)
-            if not keep:
-                shutil.rmtree(work, ignore_errors=True)
+                check_folder(out, kind, inputs)
+                if resume and earlier not in (None, fingerprint):
+                    problem = "the spec, its inputs, the seed or comppop's version has changed since this build began"
+                    raise InputError(problem, "Restore them, or build without --resume.", out)
+                keep = False
+                if not resume or not mark.exists():
+                    _empty(work)
+                draft.mkdir(exist_ok=True)
+                if fingerprint:
+                    with whole_file(mark) as file:
+                        file.write_text(fingerprint)
+                try:
+                    yield draft
+                    check_folder(out, kind, inputs)
+                    _install(work, out)
+                except BaseException as error:
+                    keep = bool(fingerprint) and not isinstance(error, InputError)
+                    raise
+            finally:
+                _restore(work, out)
+                if not keep:
+                    shutil.rmtree(work, ignore_errors=True)
+
+
+def check_ahead(out: str | Path | None, kind: str, inputs: Inputs) -> None:
+    """Refuse before any work what `result_folder` would refuse. It must first undo a half-made exchange."""
+    if out is not None:
+        with writing(out):
+            if not any((real(out) / WORK / name).exists() for name in ("leaving", "left")):
+                check_folder(out, kind, inputs)
+
+
+def _workplace(out: Path) -> Path:
+    """Beside the output or, where that may be a folder that cannot be renamed, such as a volume, inside it."""
+    beside, inside = out.with_name(f".{out.name}.partial"), out / WORK
+    if not out.is_dir() or beside.exists():
+        return beside
+    fixed = os.path.ismount(out) or same(Path.cwd(), out) or not os.access(out.parent, os.W_OK)
+    return inside if fixed or inside.exists() or not _entries(out) else beside
+
+
+def _entries(folder: Path) -> list[Path]:
+    """The manifest first. It is the first to leave and the last to arrive, so a part is never taken for the whole."""
+    return sorted((path for path in folder.iterdir() if path.name not in LITTER), key=lambda p: p.name != MANIFEST)
+
+
+def _install(work: Path, out: Path) -> None:
+    if work.parent == out:
+        return _exchange(work, out)
+    try:
+        if out.exists():
+            out.rename(work / "replaced")
+    except OSError:
+        # Some mounts show themselves only by refusing to move.
+        inside = out / WORK
+        with _locked(inside, out):
+            try:
+                shutil.move(work / "draft", inside / "draft")
+                _exchange(inside, out)
+            finally:
+                _restore(inside, out)
+                shutil.rmtree(inside, ignore_errors=True)
+    else:
+        (work / "draft").rename(out)
+
+
+def _exchange(work: Path, out: Path) -> None:
+    """Replace what a folder holds, and leave the folder itself where it is."""
+    (leaving := work / "leaving").mkdir()
+    for path in _entries(out):
+        path.rename(leaving / path.name)
+    leaving.rename(work / "left")
+    for path in reversed(_entries(work / "draft")):
+        path.rename(out / path.name)
+
+
+def _restore(work: Path, out: Path) -> None:
+    """Put the earlier result back, if its replacement was cut short."""
+    if (work / "replaced").exists() and not out.exists():
+        (work / "replaced").rename(out)
+    if (work / "left").exists() and (manifest := read_manifest(work / "draft")):
+        for name in manifest["files"]:
+            with suppress(FileNotFoundError):
+                (out / name).rename(work / "draft" / name)
+        (work / "left").rename(work / "leaving")
+    if (work / "leaving").exists():
+        for path in reversed(_entries(work / "leaving")):
+            path.rename(out / path.name)
+        (work / "leaving").rmdir()
 
 
 def _empty(work: Path) -> None:
@@ -106,26 +178,10 @@ def _locked(work: Path, out: Path) -> Iterator[None]:
     """The system frees the lock when its process ends, however that happens."""
     from filelock import FileLock, Timeout
 
+    work.mkdir(parents=True, exist_ok=True)
     try:
-        work.mkdir(parents=True, exist_ok=True)
         lock = FileLock(work / "lock", timeout=0).acquire()
     except Timeout:
         raise InputError("another run is writing this folder", "Wait for it, or choose another --out.", out) from None
-    except OSError as error:
-        raise InputError(f"cannot write here ({error.strerror})", "Choose another --out.", out) from None
     with lock:
         yield
-
-
-@contextmanager
-def whole_file(out: Path) -> Iterator[Path]:
-    """A hidden path beside `out`, with its suffix, that becomes `out` if all goes well."""
-    if out.is_dir():
-        raise InputError("this is a folder", "Give --out the name of a file.", out)
-    draft = out.with_name(f".partial-{secrets.token_hex(4)}-{out.name}")
-    try:
-        out.parent.mkdir(parents=True, exist_ok=True)
-        yield draft
-        draft.replace(out)
-    finally:
-        draft.unlink(missing_ok=True)

@@ -1,13 +1,22 @@
-"""CSV files meant for spreadsheets, in which users' text stays text."""
+"""Tables of results as CSV files, workbooks or Parquet, in which users' text stays text."""
 
+import io
 import json
+import math
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from comppop.io.folders import FORMAT, MANIFEST, whole_file, whole_folder
+from comppop.errors import InputError
+from comppop.io.folders import result_file, result_folder
+from comppop.io.kinds import FORMAT, MANIFEST, kind_of_folder, kind_of_table, mark
+from comppop.io.parquet import open_writer, to_arrow
+from comppop.io.replacing import Inputs
 
+TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet", ".txt", ".gz", ".bz2", ".xz", ".zip", "")
+_SHEET_ROWS, _CELL_LETTERS = 2**20 - 1, 2**15 - 1
 _TEXT_COLUMNS = ("zone", "area", "geography", "crime", "group", "label", "term")
 _FORMULA = r"^(?=[\s]*[=+\-@]|[\t\r])(?![-+]?\d+(?:\.\d+)?$)"
 
@@ -17,7 +26,7 @@ def _guarded(values: pd.Index) -> pd.Index:
     return pd.Index(values.astype(str).astype(object)).str.replace(_FORMULA, "'", regex=True)
 
 
-def csv_into(frame: pd.DataFrame, path: Path) -> None:
+def csv_into(frame: pd.DataFrame, path: Path, separator: str = ",") -> None:
     columns = {}
     for position, (_, column) in enumerate(frame.items()):
         if not pd.api.types.is_numeric_dtype(column.dtype):
@@ -25,12 +34,55 @@ def csv_into(frame: pd.DataFrame, path: Path) -> None:
             column = pd.Series([*_guarded(pd.Index(distinct, dtype=object)), None], dtype=object).take(codes)
         columns[position] = column.array
     header = list(_guarded(frame.columns)) if len(frame.columns) else False
-    pd.DataFrame(columns).to_csv(path, header=header, index=False, encoding="utf-8", lineterminator="\n")
+    pd.DataFrame(columns).to_csv(path, sep=separator, header=header, index=False, encoding="utf-8", lineterminator="\n")
 
 
-def write_csv(frame: pd.DataFrame, path: Path) -> None:
-    with whole_file(path) as draft:
-        csv_into(frame, draft)
+def write_result_table(frame: pd.DataFrame, out: str | Path, inputs: Inputs) -> None:
+    """Write one table in the format that its name asks for."""
+    suffix = Path(out).suffix.lower()
+    signed = mark("tabulation" if kind_of_table(list(map(str, frame.columns))) == "tabulation" else "table")
+    with result_file(out, inputs, TABLE_SUFFIXES) as draft:
+        if suffix == ".xlsx":
+            draft.write_bytes(_workbook(frame, out, signed))
+        elif suffix == ".parquet":
+            table = to_arrow(frame.apply(_of_one_type) if len(frame) else frame)
+            with open_writer(table.schema, draft) as writer:
+                writer.add_key_value_metadata({FORMAT: signed})
+                writer.write_table(table)
+        else:
+            csv_into(frame, draft, "\t" if ".tsv" in Path(out).name.lower() else ",")
+
+
+def _of_one_type(column: pd.Series) -> pd.Series:
+    """Labels that mix numbers with text, such as `(missing)`, are all text."""
+    column = column.infer_objects()
+    return column.map(str, na_action="ignore") if column.dtype == object else column
+
+
+def _workbook(frame: pd.DataFrame, out: str | Path, signed: str) -> bytes:
+    """Each cell is given its type, so text is never taken for a formula, a link or a number."""
+    import xlsxwriter
+
+    if len(frame) > _SHEET_ROWS:
+        problem = f"the table has {len(frame):,} rows, and a sheet holds {_SHEET_ROWS:,}"
+        raise InputError(problem, "Write it as .csv or .parquet.", out)
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
+        book.set_properties({"comments": signed})
+        sheet = book.add_worksheet()
+        sheet.freeze_panes(1, 0)
+        for position, (name, column) in enumerate(frame.items()):
+            for row, value in enumerate([str(name), *column.tolist()]):
+                if pd.isna(value):
+                    continue
+                if isinstance(value, bool):
+                    sheet.write_boolean(row, position, value)
+                elif isinstance(value, Real) and math.isfinite(value):
+                    sheet.write_number(row, position, value)
+                elif sheet.write_string(row, position, str(value)):
+                    problem = f"'{name}' has text of more than the {_CELL_LETTERS:,} letters that a cell holds"
+                    raise InputError(problem, "Write it as .csv or .parquet.", out)
+    return content.getvalue()
 
 
 def write_manifest(folder: Path, entries: dict[str, Any]) -> None:
@@ -40,8 +92,9 @@ def write_manifest(folder: Path, entries: dict[str, Any]) -> None:
     (folder / MANIFEST).write_text(text + "\n", "utf-8")
 
 
-def write_tables(tables: dict[str, pd.DataFrame], out: Path, manifest: dict[str, Any]) -> None:
-    with whole_folder(out) as folder:
+def write_tables(tables: dict[str, pd.DataFrame], out: Path, manifest: dict[str, Any], inputs: Inputs) -> None:
+    """Write a folder of CSV files, of the `kind` that the manifest gives."""
+    with result_folder(out, kind_of_folder(manifest), inputs) as folder:
         for name, frame in tables.items():
             if len(frame.columns):
                 csv_into(frame, folder / f"{name}.csv")

@@ -13,8 +13,10 @@ import pyarrow.parquet as pq
 from comppop.errors import InputError, listing, nearest, suggest
 from comppop.expressions import find_name, fold
 from comppop.hierarchy import geographies_of, zones_within
-from comppop.io.folders import FORMAT, MANIFEST, PARTS, read_manifest, whole_folder
+from comppop.io.folders import result_folder
+from comppop.io.kinds import FORMAT, MANIFEST, PARTS, read_manifest
 from comppop.io.parquet import write_table
+from comppop.io.replacing import Inputs, folder_of, same
 from comppop.population import WEIGHT, Population, key
 
 FORMAT_VERSION = 1
@@ -51,6 +53,10 @@ class _Tables(Mapping[str, pd.DataFrame]):
     ) -> None:
         self.sources, self.levels, self.zones, self.columns = sources, list(levels), zones, columns
         self.frames: dict[str, pd.DataFrame] = {}
+
+    @property
+    def folder(self) -> Path | None:
+        return next((s.parent for s in self.sources.get("zones", ()) if isinstance(s, Path)), None)
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         if name not in self.frames:
@@ -134,7 +140,7 @@ def load(
     sources = {Path(file).stem: _parts(folder / file) for file in manifest["files"]}
     population = Population(tables := _Tables(sources, manifest["levels"]), manifest)
     if columns is not None:
-        known = [name for level in population.levels for name in tables.names(level)]
+        known = list(dict.fromkeys(name for level in population.levels for name in tables.names(level)))
         if unknown := [name for name in columns if fold(name) not in map(fold, known)]:
             raise InputError(f"no level has the columns {listing(unknown)}", suggest(unknown[0], known), folder)
         population = with_columns(population, columns)
@@ -155,6 +161,20 @@ def with_columns(population: Population, columns: Collection[str]) -> Population
     )
     narrow.frames = dict(tables.frames)
     return Population(narrow, population.manifest)
+
+
+def without_rows(population: Population) -> Population:
+    """Its levels with every column and no units, which is enough to check an expression's names."""
+    tables = population._tables
+    if not isinstance(tables, _Tables):
+        return population
+    blank = {
+        level: tables.frames[level][:0]
+        if level in tables.frames
+        else pd.DataFrame(columns=[c for c in tables.names(level) if not tables.columns or fold(c) in tables.columns])
+        for level in tables.levels
+    }
+    return population._changed(blank)
 
 
 def _in_zones(whole: Population, codes: list[str]) -> Population:
@@ -191,11 +211,15 @@ def write_population(population: Population, folder: Path) -> None:
     write_store_manifest(folder, population.manifest | {"fingerprint": None}, rows)
 
 
-def stored(population: Population, out: str | Path | None) -> Population:
-    """The population as it is stored in `out`, or itself if there is no `out`."""
+def stored(population: Population, out: str | Path | None, inputs: Inputs = ()) -> Population:
+    """The population as it is stored in `out`, or itself if there is no `out`.
+
+    It is made from the `inputs`. With none, it is a model's city, which may replace the saved state that it continues.
+    """
     if out is None:
         return population
-    with whole_folder(Path(out)) as folder:
+    continues = same(folder_of(population), Path(out)) and "simulation" in (read_manifest(Path(out)) or {})
+    with result_folder(out, "population", inputs or ([] if continues else [population])) as folder:
         write_population(population, folder)
     return load(out)
 

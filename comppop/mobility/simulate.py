@@ -12,15 +12,16 @@ from scipy.special import stdtrit
 
 from comppop.agents.city import City, saved_seed
 from comppop.errors import InputError
-from comppop.io.folders import check_replaceable, whole_folder
+from comppop.io.folders import check_ahead, result_folder
 from comppop.io.parquet import open_writer, to_arrow
+from comppop.io.replacing import Inputs, folder_of, same
 from comppop.io.spreadsheets import csv_into, write_manifest
 from comppop.io.store import load, opened, write_population
 from comppop.mobility.model import MobilityModel
 from comppop.mobility.rates import Setup
 from comppop.pipeline.workers import Progress, Workers, silent
 from comppop.population import Population
-from comppop.spec.scenario import Scenario
+from comppop.spec.scenario import Change, Scenario
 from comppop.tabulation import OUTSIDE
 
 CAVEAT = "Many of the model's rates and weights are assumed. Its results follow from those, and are not forecasts."
@@ -87,8 +88,10 @@ def simulate(
         "scenario": described,
     }
     baseline, seeds = _Plain(Setup.load(plan.baseline)) if plan.baseline else None, range(seed, seed + replicates)
+    parts: list[Scenario | Change] = [plan, *plan.change]
+    files = [scenario, *(rate.file for part in parts for rate in part.rates.values())]
     with Workers(workers, backend, scheduler) as pool:
-        return run(_Plain(setup), baseline, population, out, years, seeds, pool, progress or silent, manifest)
+        return run(_Plain(setup), baseline, population, out, years, seeds, pool, progress or silent, manifest, files)
 
 
 def _out_of_time(plan: Scenario, start: int, years: int) -> list[str]:
@@ -114,12 +117,14 @@ def run(
     workers: Workers,
     report: Progress,
     manifest: dict[str, Any],
+    files: Inputs = (),
 ) -> Simulation:
-    if out is not None:
-        check_replaceable(Path(out))
+    continues = out is not None and same(folder_of(population), Path(out) / "final")
+    inputs = [*files, None if continues else population]
+    check_ahead(out, "simulation", inputs)
     model = scenario(population, seeds[0])
     with ExitStack() as stack:
-        folder = None if out is None else stack.enter_context(whole_folder(Path(out)))
+        folder = None if out is None else stack.enter_context(result_folder(out, "simulation", inputs))
         log, flows = None, []
         for done in range(years):
             report("Simulating", done, years)

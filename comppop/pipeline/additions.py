@@ -9,6 +9,7 @@ from comppop.errors import InputError, cautions, located, note_on, suggest
 from comppop.expressions import Scope, parse
 from comppop.hierarchy import geographies_of, scope_of, zone_rows
 from comppop.io.files import Files
+from comppop.io.folders import check_ahead
 from comppop.io.store import opened, stored
 from comppop.pipeline.chains import Chain, read_step
 from comppop.population import WEIGHT, Population, key
@@ -26,6 +27,7 @@ def add_attributes(
 ) -> Population:
     """A population with more columns, drawn by the steps of a TOML file. The one given is left as it is."""
     population, path = opened(population), Path(spec)
+    check_ahead(out, "population", [population, path])
     additions, files = load_toml(path, Additions), Files(Path(data or path.parent))
     seed = additions.seed if seed is None else seed
     for level, steps in additions.add.items():
@@ -43,7 +45,7 @@ def add_attributes(
         notes=manifest["notes"] + files.notes,
         warnings=[*manifest.get("warnings", ()), *cautions(files.notes)],
     )
-    return stored(changed, out)
+    return stored(changed, out, [population, path, *map(files.path, files.hashes)])
 
 
 def _add(population: Population, level: str, step: Step, files: Files, seed: int, number: int) -> Population:

@@ -14,7 +14,8 @@ import pandas as pd
 import pyarrow as pa
 
 from comppop.errors import InputError, cautions
-from comppop.io.folders import check_replaceable, read_manifest, whole_folder
+from comppop.io.folders import check_ahead, result_folder
+from comppop.io.kinds import read_manifest
 from comppop.io.parquet import write_table
 from comppop.io.store import in_memory, load, write_store_manifest
 from comppop.pipeline import evidence
@@ -65,8 +66,7 @@ def build(
         )
     report = progress or silent
     with Workers(workers, backend, scheduler) as pool:
-        if out is not None:
-            check_replaceable(Path(out))
+        check_ahead(out, "population", [spec])
         report("Reading", 0, 1)
         plan = make_plan(Path(spec), None if data is None else Path(data), seed)
         pa.default_memory_pool().release_unused()
@@ -82,7 +82,9 @@ def run_plan(
         target = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "population" if out is None else Path(out)
         if resume and (read_manifest(target) or {}).get("fingerprint") == fingerprint:
             return load(target)
-        with whole_folder(target, fingerprint, resume) as folder:
+        with result_folder(
+            target, "population", [*map(plan.files.path, plan.files.hashes)], fingerprint, resume
+        ) as folder:
             _run(plan, workers, folder, report, fingerprint)
         return in_memory(load(target)) if out is None else load(target)
 

@@ -11,6 +11,8 @@ from pydantic import Field, model_validator
 from comppop.errors import located, suggest
 from comppop.expressions import evaluate, parse
 from comppop.hierarchy import scope_of
+from comppop.io.replacing import check_file
+from comppop.io.spreadsheets import TABLE_SUFFIXES, write_result_table
 from comppop.io.store import opened
 from comppop.io.toml_text import toml_section
 from comppop.pipeline.build import build
@@ -43,13 +45,20 @@ class Experiment(Model):
 
 
 def experiment(
-    population: Population | str | Path, spec: str | Path, *, progress: Progress | None = None
+    population: Population | str | Path,
+    spec: str | Path,
+    out: str | Path | None = None,
+    *,
+    progress: Progress | None = None,
 ) -> pd.DataFrame:
     """Derive tables and samples from a population, rebuild it by each method, and score each run.
 
     The scores are over the zones by every combination of the attributes. `table_sae` is over the derived tables alone.
+    They are also written to `out`, as for `tabulate`.
     """
     population, plan = opened(population), load_toml(Path(spec), Experiment)
+    if out is not None:
+        check_file(out, [population, spec], TABLE_SUFFIXES)
     with located(spec, "attributes"):
         trees = [parse(expression) for expression in plan.attributes.values()]
         scope = scope_of(population, plan.level, trees)
@@ -74,7 +83,10 @@ def experiment(
                 truth, tables, method, share, stream(plan.seed, "experiment", str(share), run), Path(scratch)
             )
             rows.append({"method": method, "sample": share, "run": run + 1, **_scores(truth, built, tables)})
-    return pd.DataFrame(rows)
+    scores = pd.DataFrame(rows)
+    if out is not None:
+        write_result_table(scores, out, [population, spec])
+    return scores
 
 
 def _rebuilt(

@@ -9,6 +9,7 @@ from comppop.census import Microdata
 from comppop.errors import InputError, located
 from comppop.hierarchy import parent_of, rows_in, weights_of
 from comppop.io.files import Files
+from comppop.io.folders import result_file
 from comppop.io.samples import read_sample
 from comppop.io.store import opened
 from comppop.io.toml_text import toml_key, toml_section
@@ -24,20 +25,30 @@ from comppop.spec.sources import Members, Sample
 
 
 def estimate_rules(
-    rules: str | Path, source: Population | str | Path, *, members: str = "persons", data: str | Path | None = None
+    rules: str | Path,
+    source: Population | str | Path,
+    out: str | Path | None = None,
+    *,
+    members: str = "persons",
+    data: str | Path | None = None,
 ) -> str:
     """The text of a rule file, with its shares and bands estimated from linked units.
 
     Args:
         rules: A rule file, or the name of a shipped one.
         source: A population, or a spec with `[households.sample]` and `[households.members]`.
+        out: A file to write the text to as well.
         members: In a population, the level whose link is measured.
     """
     path = find_rules(str(rules), Path())
-    declared, sample = (
-        load_rules(path, lambda name: find_rules(name, path.parent)),
-        _linked_sample(source, members, data),
-    )
+    source = opened(source) if isinstance(source, Population) or Path(source).is_dir() else source
+    inputs: list[Population | str | Path] = [path, source]
+
+    def extended(name: str) -> Path:
+        inputs.append(found := find_rules(name, path.parent))
+        return found
+
+    declared, sample = load_rules(path, extended), _linked_sample(source, members, data)
     with located(path):
         compiled = compile_rules(declared, sample.members, sample.records)
     tallies = group_tallies(compiled, sample.household)
@@ -66,12 +77,16 @@ def estimate_rules(
         else:
             note = f"holds in {found[0]:.1%} of {cases:,} cases" if rule.require else f"its mean is {found[0]:,.4g}"
         text += toml_section("[[rule]]", entries, {"name": note})
-    return text.rstrip() + "\n"
+    text = text.rstrip() + "\n"
+    if out is not None:
+        with result_file(out, inputs, (".toml", ".txt", "")) as draft:
+            draft.write_text(text, "utf-8")
+    return text
 
 
 def _linked_sample(source: Population | str | Path, members: str, data: str | Path | None) -> Microdata:
-    if isinstance(source, Population) or Path(source).is_dir():
-        population = opened(source)
+    if isinstance(source, Population):
+        population = source
         groups = parent_of(population, members)
         if groups is None:
             raise InputError(f"this population has no linked {members}", "Name a level that has a parent.")

@@ -8,7 +8,7 @@ import pandas as pd
 from comppop.census import Microdata
 from comppop.errors import InputError
 from comppop.hierarchy import zone_rows
-from comppop.io.folders import check_replaceable
+from comppop.io.folders import check_ahead
 from comppop.io.store import opened, stored
 from comppop.pipeline.build import run_plan
 from comppop.pipeline.housing import HOUSED_IN
@@ -30,8 +30,7 @@ def rehouse(
     old = opened(population)
     if WEIGHT in old.households:
         raise InputError("fractional households cannot be housed", "Build with whole numbers.")
-    if out is not None:
-        check_replaceable(Path(out))
+    check_ahead(out, "population", [old, spec])
     kept = old.households.drop(columns=["dwelling_id", HOUSED_IN], errors="ignore")
     frame = kept.drop(columns=["household_id", "zone"]).assign(_row=np.arange(len(kept)))
     frame = frame.astype(dict.fromkeys(frame.select_dtypes(exclude=["number", "bool"]), "category"))
@@ -63,4 +62,4 @@ def rehouse(
         building_types=now["building_types"],
         crs=now["crs"],
     )
-    return stored(changed, out)
+    return stored(changed, out, [old, spec, *map(plan.files.path, plan.files.hashes)])

@@ -10,7 +10,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from comppop.errors import InputError, suggest
-from comppop.io.folders import REPORT, read_manifest, whole_file
+from comppop.io.folders import result_file
+from comppop.io.kinds import read_manifest
+from comppop.io.replacing import REPORT
 from comppop.io.store import opened
 from comppop.population import Population
 from comppop.reports.maps import draw_map, outlines
@@ -49,7 +51,7 @@ def report(source: Population | str | Path, out: str | Path | None = None) -> Pa
     )
     environment.globals |= {"image": _image, "cells": _cells, "outlines": outlines, "most_rows": _MOST_ROWS}
     page = environment.get_template("page.html").render(parts=_parts(source))
-    with whole_file(path) as draft:
+    with result_file(path, [source], (".html", ".htm", "")) as draft:
         draft.write_text(page, "utf-8")
     return path
 

@@ -1,10 +1,11 @@
 """Write files for the user to edit. Nothing that exists is ever replaced."""
 
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 
 from comppop.errors import InputError, listing, suggest
-from comppop.io.folders import whole_file
+from comppop.io.folders import result_file
 from comppop.spec.shipped import shipped
 
 _SHIPPED_DATA = "../../data/hamilton/"
@@ -24,9 +25,10 @@ def write_new(folder: Path, files: dict[str, bytes]) -> None:
     ]
     if clashes:
         raise InputError(f"it already has {listing(clashes, 4)}", "Nothing was changed. Choose another --out.", folder)
-    for name, content in files.items():
-        with whole_file(folder / name) as draft:
-            draft.write_bytes(content)
+    # No file takes its place until all are written.
+    with ExitStack() as stack:
+        for name, content in files.items():
+            stack.enter_context(result_file(folder / name, [])).write_bytes(content)
 
 
 def _holds(path: Path, content: bytes) -> bool:

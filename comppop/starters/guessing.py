@@ -13,7 +13,9 @@ from comppop.errors import InputError
 from comppop.expressions import as_column, find_name, fold
 from comppop.grouping import combine_codes
 from comppop.io.files import Files
+from comppop.io.folders import writing
 from comppop.io.labels import match_labels
+from comppop.io.replacing import check_file
 from comppop.io.sheet import Sheet
 from comppop.io.spatial import is_spatial, read_features
 from comppop.io.tables import is_total
@@ -131,7 +133,9 @@ def init(
 
 
 def _errors(text: str, out: Path) -> list[str]:
-    out.parent.mkdir(parents=True, exist_ok=True)
+    with writing(out):
+        check_file(out, [])
+        out.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory() as scratch:
         (trial := Path(scratch) / out.name).write_text(text, "utf-8")
         errors = check(trial, data=out.parent).query("severity == 'error'")

@@ -1,7 +1,7 @@
 """All the evidence on one population, and on its replicates."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Literal
 
@@ -10,6 +10,7 @@ import pandas as pd
 
 from comppop.errors import InputError
 from comppop.hierarchy import geographies_of, weights_of
+from comppop.io.replacing import Inputs, folder_of
 from comppop.io.spreadsheets import write_tables
 from comppop.io.store import opened, with_columns
 from comppop.population import Population
@@ -36,10 +37,12 @@ class Validation:
     links: pd.DataFrame
     replicates: pd.DataFrame
     replicate_cells: pd.DataFrame
+    _inputs: Inputs = field(default=(), compare=False)
 
     def save(self, out: str | Path) -> None:
         """Write each table as CSV in a folder."""
-        write_tables({f.name: getattr(self, f.name) for f in fields(self)[1:]}, Path(out), {"verdict": self.verdict})
+        tables = {f.name: getattr(self, f.name) for f in fields(self)[1:-1]}
+        write_tables(tables, Path(out), {"verdict": self.verdict}, self._inputs)
 
     def __repr__(self) -> str:
         return self.verdict
@@ -83,6 +86,7 @@ def validate(
     classes = {name: statistics.sae_classes(rows) for name, rows in zones.groupby("geography", observed=True)}
     bounds, causes = best_possible(with_columns(population, ()))
     others = [statistics.by_cell(fit_of(opened(other)), against) for other in replicates]
+    replicate_tables, replicate_cells = _replicates([cells, *others]) if others else (pd.DataFrame(), pd.DataFrame())
     return Validation(
         " ".join([_verdict(summary, tables, bounds, causes), *dict.fromkeys(notes)]),
         summary.drop(columns="squares"),
@@ -94,7 +98,10 @@ def validate(
         causes,
         _samples(with_columns(population, ["sample_id"])),
         link_checks(with_columns(population, COLUMNS)),
-        *(_replicates([cells, *others]) if others else (pd.DataFrame(), pd.DataFrame())),
+        replicate_tables,
+        replicate_cells,
+        # The manifest alone, so that a result does not keep its population in memory.
+        [folder_of(population), Population({}, population.manifest), held_out],
     )
 
 
