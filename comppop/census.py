@@ -26,6 +26,7 @@ class Microdata:
     """The usable records of a sample. `records` has a `sample_id` column, and text is categorical.
 
     Whole households also have `members`, ordered by `household`, the position of each one's record.
+    `filtered_on` has the columns that the sample's filter tests.
     """
 
     file: str
@@ -33,6 +34,7 @@ class Microdata:
     weights: np.ndarray
     members: pd.DataFrame = field(default_factory=pd.DataFrame)
     household: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
+    filtered_on: frozenset[str] = frozenset()
 
     @property
     def sizes(self) -> np.ndarray:
@@ -46,6 +48,7 @@ class Constraint:
     `counts` is areas by cells, with NaN where a count is unknown. `incidence` is what each record adds to each cell.
     `cell_of` is the one cell of each record (or of each member, if the table counts members), or -1 for none; it is
     None if cells overlap or hold sums. `labels` has a row for each cell and a column for each sample variable.
+    `stated` is the file's own total for each area, if it has one that its cells bear out.
     """
 
     name: str
@@ -61,6 +64,13 @@ class Constraint:
     is_sum: bool = False
     priority: float = 1.0
     use: str = "fit"
+    stated: np.ndarray | None = None
+
+    @property
+    def totals(self) -> np.ndarray:
+        """Each area's sum of cells or, where some are unknown, the file's own total. NaN if it has none."""
+        sums = self.counts.sum(axis=1)
+        return sums if self.stated is None else np.where(np.isnan(sums), self.stated, sums)
 
     @property
     def complete(self) -> bool:

@@ -42,11 +42,25 @@ _PHRASES = (
 )
 _KEPT = {"#", "to", "under", "over", "plus", "minus", "atmost", "atleast", "not", "no", "or"}
 _NUMBER_WORDS = ("zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
+# The only words that may run straight into a number, and the only single letters that may follow one.
+_JOINED = re.compile(r"(?:age[ds]?|years?|yrs?|[ayk])?(?:to|and|or|bis|tot)?(?:under|over|lt|gt|ge|from|upto)?")
+_UNITS = "kyaph"
 
 
 @lru_cache(maxsize=4096)
 def parse_band(label: str) -> Band | None:
-    """The range of numbers that a label stands for, or None if it stands for none."""
+    """The range of numbers that a label stands for, or None if it is plain text or a code, such as `m25to34`."""
+    text = label.casefold()
+    if not all(map(_JOINED.fullmatch, re.findall(r"[a-z]+(?=\d)", text))):
+        return None
+    if any(letter not in _UNITS for letter in re.findall(r"\d([a-z])\b", text)):
+        return None
+    return numbers_in(label)
+
+
+@lru_cache(maxsize=4096)
+def numbers_in(label: str) -> Band | None:
+    """As `parse_band`, for a label that is known to describe numbers. There `size3` is 3."""
     if DATE.search(label) or (DOTTED.search(label) and not DOTTED.fullmatch(label.lstrip("-"))):
         return None
     text = re.sub("[\u2010-\u2015\u2212]", "-", " ".join(label.casefold().split()))
@@ -93,8 +107,8 @@ def _band(shape: str, numbers: list[float]) -> Band | None:
 
 
 def require_band(label: str) -> Band:
-    """As `parse_band`, but a label that stands for no numbers is an error."""
-    band = parse_band(label)
+    """As `numbers_in`, but a label that stands for no numbers is an error."""
+    band = numbers_in(label)
     if band is None:
         raise InputError(f"'{label}' is not a band of numbers", "Write it like '3', '0-4', '85+' or 'under 10000'.")
     return band

@@ -7,10 +7,11 @@ import pandas as pd
 from scipy import sparse
 
 from comppop.census import Areas, Constraint, Microdata
-from comppop.errors import SHOWN, Faults, InputError, listing, located, nearest, raise_all, suggest
-from comppop.expressions import Name, Scope, evaluate_mask, evaluate_numbers, find_name, fold, parse, parse_band
-from comppop.expressions.bands import DATE, DOTTED
-from comppop.io.labels import doubtful_bands, match_labels
+from comppop.errors import SHOWN, Caution, Faults, InputError, listing, located, nearest, raise_all, suggest
+from comppop.expressions import Column, Name, Scope, evaluate_mask, evaluate_numbers, find_name, fold, parse, parse_band
+from comppop.expressions.bands import DATE, DOTTED, numbers_in
+from comppop.io.amounts import weighed
+from comppop.io.labels import doubtful_bands, match_labels, mistyped
 from comppop.io.samples import scopes
 from comppop.io.tables import Counts, is_total
 from comppop.spec.sources import Table
@@ -27,6 +28,9 @@ def make_constraint(read: Counts, table: Table, sample: Microdata, areas: Areas,
             rows, cells = _by_predicates(table, scope, counted)
         else:
             read, rows, cells = _by_labels(read, table, scope, counted, notes)
+        labelled = [test for tests in table.labels.values() for test in tests.values()]
+        for test in filter(None, (table.where, *table.cells.values(), *labelled)):
+            notes.extend(mistyped(parse(test), scope, f"Table '{table.name}'"))
         values = evaluate_numbers(parse(table.sum), scope)[rows] if table.sum else np.ones(len(rows))
         if not np.isfinite(values).all():
             problem = f"'{table.sum}' is missing for {(~np.isfinite(values)).sum():,} records"
@@ -41,10 +45,18 @@ def make_constraint(read: Counts, table: Table, sample: Microdata, areas: Areas,
     incidence.eliminate_zeros()
     wanted = np.nansum(counts, axis=0) * (np.bincount(cells, minlength=len(read.cells)) == 0)
     if wanted.any():
-        notes.append(
+        note = (
             f"Table '{table.name}': no sample record falls in {listing(np.array(read.cells)[wanted != 0])}, "
             f"where the table counts {wanted.sum():,.10g}. That error cannot be avoided."
         )
+        notes.append(weighed(note, wanted.sum(), np.nansum(counts)))
+    overlapping = (cell_of >= 0).sum() < len(rows)
+    if not table.sum and not overlapping:
+        partial = bool(table.cells and (cell_of < 0).any()) or bool(sample.filtered_on & set(map(fold, read.labels)))
+        _tell_mismatches(read, partial or bool(table.where or (table.select and read.long)))
+    stated = None
+    if read.stated is not None and not table.sum and not overlapping:
+        stated = np.append(read.stated, np.nan)[pd.Index(read.areas).get_indexer(areas.codes)]
     return Constraint(
         name=table.name,
         file=str(read.sheet.path),
@@ -53,13 +65,21 @@ def make_constraint(read: Counts, table: Table, sample: Microdata, areas: Areas,
         cells=read.cells,
         counts=counts,
         incidence=incidence,
-        cell_of=None if table.sum or (cell_of >= 0).sum() < len(rows) else cell_of,
+        cell_of=None if table.sum or overlapping else cell_of,
         labels=read.labels,
         of_members=bool(table.of),
         is_sum=bool(table.sum),
         priority=table.priority,
         use="quasi" if table.use == "fit" and table.fraction < 1 else table.use,
+        stated=stated,
     )
+
+
+def _tell_mismatches(read: Counts, partial: bool) -> None:
+    """Say where the cells differ from the file's own total. Those of a `partial` table may fall short of it."""
+    untold = [mismatch.note for mismatch in read.mismatches if mismatch.over or not partial]
+    if untold and (note := max(untold, key=lambda note: isinstance(note, Caution))) not in read.notes:
+        read.notes.append(note)
 
 
 def _by_predicates(table: Table, scope: Scope, counted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -84,6 +104,8 @@ def _by_labels(
             read = _without_totals(read, name, scope, variable, defined.get(name, {}), notes)
             wanted = list(dict.fromkeys(read.labels[name]))
             codes = _match(scope, variable, wanted, defined.get(name, {}))[rows]
+            _check_unread(read, scope.column(Name(variable))[rows[codes < 0]], wanted)
+            _suggest_labels(read, table, name, wanted, codes, scope.column(Name(variable)), notes)
             _check_match(table, scope, variable, wanted, codes, rows, notes)
             found[name] = np.array([*wanted, UNLISTED], object)[codes]
     faults.raise_any()
@@ -117,6 +139,8 @@ def _without_totals(
     column = scope.column(Name(variable))
     real = {fold(label) for label in (*defined, *getattr(column, "categories", ()))}
     totals = np.array([is_total(label) and fold(label) not in real for label in read.labels[name]])
+    if any(is_total(label) for label in read.labels[name][~totals]) and not read.labels[name].map(is_total).all():
+        read = replace(read, stated=None, mismatches=[])
     if not totals.any() or totals.all():
         return read
     notes.append(f"{read.sheet.path.name}: {listing(set(read.labels[name][totals]))} was read as a total, not a cell.")
@@ -136,6 +160,33 @@ def _match(scope: Scope, variable: str, labels: list[str], defined: dict[str, st
     return codes
 
 
+def _check_unread(read: Counts, unmatched: Column, labels: list[str]) -> None:
+    """A column of text whose header is a label holds counts that were mistyped, and not names."""
+    for name in read.unread:
+        band = parse_band(name)
+        among_bands = band is not None and band.low < band.high and all(map(parse_band, labels))
+        if among_bands or (match_labels(unmatched, [name]) >= 0).any():
+            read.sheet.numbers(name)
+
+
+def _suggest_labels(
+    read: Counts, table: Table, name: str, labels: list[str], codes: np.ndarray, column: Column, notes: list[str]
+) -> None:
+    """A label that no record has may be a slip for one that the table also spells rightly."""
+    if not isinstance(column, pd.Categorical):
+        return
+    for n in np.flatnonzero(np.bincount(codes + 1, minlength=len(labels) + 1)[1:] == 0)[:SHOWN]:
+        label, amount = labels[n], np.nansum(read.counts[:, (read.labels[name] == labels[n]).to_numpy()])
+        known = find_name(label, column.categories) or parse_band(label)
+        if amount and not known and (near := nearest(label, column.categories)):
+            notes.append(
+                Caution(
+                    f"Table '{table.name}': the label '{label}', which counts {amount:,.10g}, matches no {name} in "
+                    f"the sample. Did you mean '{near}'?"
+                )
+            )
+
+
 def _check_match(
     table: Table, scope: Scope, variable: str, labels: list[str], codes: np.ndarray, rows: np.ndarray, notes: list[str]
 ) -> None:
@@ -145,8 +196,9 @@ def _check_match(
     unmatched = np.array(labels)[np.bincount(codes + 1, minlength=len(labels) + 1)[1:] == 0].tolist()
     mend, errors = "Correct it, recode the sample, or define the label under 'labels'.", []
     for label in unmatched:
-        near = None if parse_band(label) else nearest(label, values, 0.7)
-        if not isinstance(column, pd.Categorical) and parse_band(label) is None and fold(label) != "na":
+        band = parse_band(label) if isinstance(column, pd.Categorical) else numbers_in(label)
+        near = None if band else nearest(label, values, 0.7)
+        if not isinstance(column, pd.Categorical) and band is None and fold(label) != "na":
             hint = "A spreadsheet may have made a date of it. " * bool(DATE.search(label))
             hint += "Its dots could be decimal points or thousands marks. " * bool(DOTTED.search(label))
             problem = f"the label '{label}' is not a number or a band, and '{variable}' holds numbers"
@@ -160,10 +212,11 @@ def _check_match(
         errors += [InputError(problem, mend) for problem in doubtful_bands(labels, left)]
     raise_all(errors[:SHOWN])
     if values:
-        notes.append(
+        note = (
             f"Table '{table.name}' has no label for {variable} {listing(values)}, so it counts none of those "
             f"{(codes < 0).sum():,} records. If it does not cover them, say what it covers in 'where'."
         )
+        notes.append(weighed(note, (codes < 0).sum(), len(codes)))
 
 
 def by_area(read: Counts, table: Table, areas: Areas, notes: list[str]) -> np.ndarray:
@@ -180,5 +233,6 @@ def by_area(read: Counts, table: Table, areas: Areas, notes: list[str]) -> np.nd
         if not read.long:
             mend = "Add the rows, with 0 for an empty area or 'x' for unknown counts. Codes must match to the letter."
             raise InputError(problem, mend)
-        notes.append(f"Table '{table.name}': {problem}, and does not constrain it.")
+        note = f"Table '{table.name}': {problem}, and does not constrain it ({len(absent):,} of {len(counts):,} areas)."
+        notes.append(weighed(note, len(absent), len(counts)))
     return counts

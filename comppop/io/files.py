@@ -12,11 +12,12 @@ import pyarrow.parquet as pq
 from comppop.errors import Faults, InputError, located
 from comppop.expressions import evaluate_mask, names, parse
 from comppop.io import delimited
-from comppop.io.sheet import Sheet, make_sheet, typed_sheet
+from comppop.io.sheet import Sheet, make_sheet, table_sheet
 from comppop.io.surveys import is_survey, read_survey
 from comppop.io.text import decode, read_bytes
+from comppop.io.total_rows import without_summaries
 from comppop.io.workbooks import is_workbook, read_workbook
-from comppop.spec.sources import Source
+from comppop.spec.sources import Records, Source, Table
 
 
 @dataclass
@@ -40,9 +41,18 @@ class Files:
         with path.open("rb") as file:
             self.hashes[name] = hashlib.file_digest(file, "sha256").hexdigest()
 
-    def sheet(self, source: Source, needed: Sequence[str] = ()) -> Sheet:
-        """Read a file of rows. The `needed` columns help to find its header."""
+    def whole(self, source: Source, needed: Sequence[str] = ()) -> Sheet:
+        """Read a file of rows, without applying `select`. Only a census table keeps its rows of totals."""
         sheet = self._read(source, needed)
+        if isinstance(source, Table):
+            return sheet
+        tests = f"{source.select} {getattr(source, 'filter', '')}"
+        keys = [*needed, getattr(source, "id", None) or "id"]
+        return without_summaries(sheet, keys, tests, self.notes, isinstance(source, Records) or hasattr(source, "id"))
+
+    def sheet(self, source: Source, needed: Sequence[str] = ()) -> Sheet:
+        """Read the selected rows of a file. The `needed` columns help to find its header."""
+        sheet = self.whole(source, needed)
         if source.select is None:
             return sheet
         tree = parse(source.select)
@@ -59,13 +69,13 @@ class Files:
         if content[:4] == b"PAR1":
             try:
                 table = pq.ParquetFile(pa.BufferReader(content)).read()
-                return typed_sheet(path, table, len(table))
+                return table_sheet(path, table, source.decimal, self.notes)
             except (pa.ArrowException, OSError) as error:
                 raise InputError(f"cannot read this Parquet file ({error})", "Save it again.", path) from None
         if is_workbook(content):
             return read_workbook(content, path, source, needed, self.notes)
         if is_survey(content, path):
-            return read_survey(content, path, source)
+            return read_survey(content, path, source, self.notes)
         text = decode(content, path, source.encoding, self.notes)
         header, cells, lines, separator = delimited.split(text, path, needed)
         return make_sheet(path, header, cells, lines, self.notes, decimal=source.decimal, separator=separator)

@@ -1,12 +1,14 @@
 """Match category labels to the values of a sample column."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 
-from comppop.errors import InputError
-from comppop.expressions import Band, Column, band_edges, fold, parse_band
+from comppop.errors import Caution, InputError, nearest
+from comppop.expressions import Band, Call, Column, Name, Node, Scope, Text, band_edges, find_name, fold, parse_band
+from comppop.expressions.bands import numbers_in
 
 _MISSING_LABELS = ("na", "n/a", "(missing)")
 
@@ -32,9 +34,40 @@ def match_labels(column: Column, labels: Sequence[str]) -> np.ndarray:
     return np.append(found, missing)[codes]
 
 
+def one_spelling(text: pd.Categorical) -> pd.Categorical:
+    """Labels that differ only in case, spacing or the dash of a band become the commonest of them."""
+    group, keys = pd.factorize(np.array([_spelling(label) for label in text.categories], object))
+    if len(keys) == len(group):
+        return text
+    order = np.lexsort((-np.bincount(text.codes[text.codes >= 0], minlength=len(group)), group))
+    commonest = order[np.unique(group[order], return_index=True)[1]]
+    return pd.Categorical.from_codes(np.append(group, -1)[text.codes], text.categories[commonest])
+
+
+def _spelling(label: str) -> str:
+    return re.sub(r"(?<=\d) ?[-\u2010-\u2015] ?(?=\d)", "-", fold(label))
+
+
+def mistyped(tree: Node, scope: Scope, place: str) -> Iterator[Caution]:
+    """Quoted text that a column is compared with and never holds, where it holds something like it."""
+    if not isinstance(tree, Call):
+        return
+    for argument in tree.arguments:
+        yield from mistyped(argument, scope, place)
+    name = next((argument for argument in tree.arguments if isinstance(argument, Name)), None)
+    texts = [argument.value for argument in tree.arguments if isinstance(argument, Text)]
+    if tree.function not in ("==", "!=", "in", "not in") or name is None or not texts:
+        return
+    owner = (scope.parents | scope.children)[name.owner][0] if name.owner else scope
+    values = list(getattr(owner.column(Name(name.name)), "categories", ()))
+    for text in texts:
+        if not find_name(text, values) and not parse_band(text) and (near := nearest(text, values, 0.7)):
+            yield Caution(f"{place}: no record has the {name.name} '{text}'. Did you mean '{near}'?")
+
+
 def doubtful_bands(labels: Sequence[str], unmatched: np.ndarray) -> Iterator[str]:
     """Labels that were misread: an end label taken for one number, with values beyond it; or mixed units."""
-    bands = sorted((band, label) for label in labels if (band := parse_band(label)))
+    bands = sorted((band, label) for label in labels if (band := numbers_in(label)))
     if any(band.low < band.high for band, _ in bands):
         for (band, label), beyond in (
             (bands[0], unmatched < bands[0][0].low),
@@ -63,7 +96,7 @@ def _subject(label: str) -> set[str]:
 def _match_bands(
     low: np.ndarray, high: np.ndarray, labels: Sequence[str], shown: Sequence[object], allowed: np.ndarray | None
 ) -> np.ndarray:
-    bands: dict[int, Band] = {n: band for n, label in enumerate(labels) if (band := parse_band(label))}
+    bands: dict[int, Band] = {n: band for n, label in enumerate(labels) if (band := numbers_in(label))}
     found = np.full(len(low), -1)
     for n, (start, end) in zip(bands, band_edges(list(bands.values())), strict=True):
         inside = (start <= low) & (high <= end) & (True if allowed is None else allowed[n])

@@ -10,6 +10,7 @@ from comppop.census import Lots, stock_changes
 from comppop.errors import InputError, listing, located
 from comppop.expressions import evaluate, evaluate_mask, evaluate_numbers, parse
 from comppop.expressions.columns import as_text
+from comppop.io.amounts import weighed
 from comppop.io.files import Files
 from comppop.io.geography import Shapes
 from comppop.io.labels import match_labels
@@ -63,6 +64,9 @@ def read_parcels(
     kept, changes, names = np.ones(len(ids), bool), [], np.array([*zones, None], object)
     for change, hit in (left_out | noted).items():
         changes.append(stock_changes(change, names[zone[hit & kept]], ids[hit & kept].astype(str)))
+        if change.startswith("left out:") and (lost := int((hit & kept).sum())):
+            note = f"{sheet.path.name}: {lost:,} of {selected.sum():,} parcels were {change}."
+            files.notes.append(weighed(note, lost, selected.sum()))
         kept = kept & ~hit if change in left_out else kept
     rows = np.flatnonzero(kept)[np.argsort(zone[kept], kind="stable")]
     with located(sheet.path, "code"):
@@ -102,7 +106,7 @@ def _read(files: Files, source: Parcels) -> tuple[Features, np.ndarray]:
         inside = shapely.point_on_surface(features.shapes)
         points = np.column_stack([shapely.get_x(inside), shapely.get_y(inside)])
     else:
-        sheet = files.sheet(source.model_copy(update={"select": None}), [source.x, source.y])
+        sheet = files.whole(source, [source.x, source.y])
         if source.zone and not {"x", "y"} & source.model_fields_set and not sheet.find(source.x):
             return Features(sheet, np.zeros(0), np.zeros(len(sheet), bool), None), np.full((len(sheet), 2), np.nan)
         points = np.column_stack([sheet.numbers(source.x), sheet.numbers(source.y)])

@@ -1,17 +1,22 @@
 """Read a sample: type its columns, recode and derive more, join members, filter and weigh."""
 
 from collections.abc import Collection
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from comppop.census import Microdata
-from comppop.errors import SHOWN, InputError, listing, located
-from comppop.expressions import Name, Scope, evaluate, evaluate_mask, names, parse
+from comppop.errors import SHOWN, Caution, InputError, listing, located, nearest
+from comppop.expressions import Name, Scope, evaluate, evaluate_mask, find_name, fold, names, parse, parse_band
+from comppop.io.amounts import weighed
 from comppop.io.files import Files
-from comppop.io.labels import match_labels
+from comppop.io.labels import match_labels, mistyped, one_spelling
 from comppop.io.sheet import Sheet
 from comppop.spec.sources import Members, Recode, Records, Sample
+
+# A column with more labels than this holds identifiers, in which letter case may count.
+_MOST_LABELS = 5000
 
 
 def scopes(records: pd.DataFrame, members: pd.DataFrame, household: np.ndarray) -> tuple[Scope, Scope]:
@@ -36,11 +41,14 @@ def read_sample(files: Files, sample: Sample, members: Members | None = None) ->
     waiting = _add_columns(inner, members, files, wait_for=[*sample.recode, *sample.derive]) if members else {}
     _add_columns(outer, sample, files)
     if members:
-        _derive(inner, waiting, member_sheet.path)
+        _derive(inner, waiting, member_sheet.path, files)
     kept, weights = _usable(outer, sample, sheet, files)
+    _respell(records, [sample.id, sample.pool and sample.pool.column], sheet, files)
+    tested = frozenset(fold(name.name) for name in names(parse(sample.filter or "true")))
     records = _with_ids(records, ids)[kept].reset_index(drop=True)
     if not members:
-        return Microdata(str(sheet.path), tidy(records), weights[kept])
+        return Microdata(str(sheet.path), tidy(records), weights[kept], filtered_on=tested)
+    _respell(people, [members.id, members.household], member_sheet, files)
     alone = kept & (np.bincount(household, minlength=len(kept)) == 0)
     if alone.any():
         problem = f"{alone.sum():,} households have no member in {member_sheet.path.name}: {listing(ids[alone])}"
@@ -50,7 +58,7 @@ def read_sample(files: Files, sample: Sample, members: Members | None = None) ->
     order = order[np.argsort(household[order], kind="stable")]
     people = _with_ids(people, _member_ids(member_sheet, members, files)).take(order).reset_index(drop=True)
     position = np.cumsum(kept) - 1
-    return Microdata(str(sheet.path), tidy(records), weights[kept], tidy(people), position[household[order]])
+    return Microdata(str(sheet.path), tidy(records), weights[kept], tidy(people), position[household[order]], tested)
 
 
 def _ids(sheet: Sheet, source: Records, files: Files) -> pd.Categorical:
@@ -77,6 +85,19 @@ def _member_ids(sheet: Sheet, members: Members, files: Files) -> pd.Categorical:
 
 def _typed(sheet: Sheet, source: Records) -> pd.DataFrame:
     return pd.DataFrame({name: sheet.typed(name, source.missing) for name in sheet.columns})
+
+
+def _respell(frame: pd.DataFrame, codes: list[str | None], sheet: Sheet, files: Files) -> None:
+    """Store as one label the spellings that tables and tests take for one. Columns of `codes` stay as written."""
+    exact = {find_name(name, frame.columns) for name in codes if name}
+    for name in frame.columns:
+        text = frame[name].array
+        if isinstance(text, pd.Categorical) and name not in exact and len(text.categories) <= _MOST_LABELS:
+            merged = one_spelling(text)
+            if len(lost := text.categories.difference(merged.categories)):
+                frame[name] = merged
+                kept = merged[np.asarray(text.isin(lost))].unique()
+                files.notes.append(f"{sheet.path.name}: in '{name}', {listing(lost)} is stored as {listing(kept)}.")
 
 
 def _with_ids(frame: pd.DataFrame, ids: pd.Categorical) -> pd.DataFrame:
@@ -110,21 +131,23 @@ def _add_columns(scope: Scope, source: Records, files: Files, wait_for: Collecti
     path = files.path(source.file)
     for name, recode in source.recode.items():
         with located(path, f"recode.{name}"):
-            scope.frame[name] = _recode(scope, recode)
+            scope.frame[name] = _recode(scope, recode, f"{path.name}, recode.{name}", files)
     derive = list(source.derive.items())
     needs = [any(n.owner == "household" and n.name in wait_for for n in names(parse(e))) for _, e in derive]
     ready = needs.index(True) if any(needs) else len(derive)
-    _derive(scope, dict(derive[:ready]), path)
+    _derive(scope, dict(derive[:ready]), path, files)
     return dict(derive[ready:])
 
 
-def _derive(scope: Scope, expressions: dict[str, str], path: object) -> None:
+def _derive(scope: Scope, expressions: dict[str, str], path: Path, files: Files) -> None:
     for name, expression in expressions.items():
         with located(path, f"derive.{name}"):
-            scope.frame[name] = evaluate(parse(expression), scope)
+            values = evaluate(tree := parse(expression), scope)
+        files.notes.extend(mistyped(tree, scope, f"{path.name}, derive.{name}"))
+        scope.frame[name] = values
 
 
-def _recode(scope: Scope, recode: Recode) -> pd.Categorical:
+def _recode(scope: Scope, recode: Recode, place: str, files: Files) -> pd.Categorical:
     column = scope.column(Name(recode.source))
     old = [value for values in recode.labels.values() for value in values]
     if repeated := [value for value in old if old.count(value) > 1]:
@@ -133,6 +156,15 @@ def _recode(scope: Scope, recode: Recode) -> pd.Categorical:
     new = [n for n, values in enumerate(recode.labels.values()) for _ in values]
     codes = np.array([*new, -1])[match_labels(column, old)]
     left = (codes < 0) & ~np.asarray(pd.isna(column))
+    if isinstance(column, pd.Categorical):
+        for value in (value for value in old if not find_name(value, column.categories) and not parse_band(value)):
+            if near := nearest(value, column[left].unique(), 0.75):
+                hint = f"no record has the {recode.source} '{value}'. Did you mean '{near}'?"
+                if recode.otherwise is None:
+                    raise InputError(f"no label takes the values {listing(column[left].unique())}, and {hint}")
+                files.notes.append(
+                    Caution(f"{place}: {hint} Its {(column == near).sum():,} records go to 'otherwise'.")
+                )
     if recode.otherwise:
         codes[left] = labels.index(recode.otherwise)
     elif left.any() and recode.otherwise is None:
@@ -147,8 +179,10 @@ def _usable(scope: Scope, sample: Sample, sheet: Sheet, files: Files) -> tuple[n
     """The records that pass the filter and have a weight, and every record's weight."""
     with located(sheet.path, "filter"):
         passed = evaluate_mask(parse(sample.filter or "true"), scope)
-    if not passed.all():
-        files.notes.append(f"{sheet.path.name}: the filter leaves out {(~passed).sum():,} of {len(passed):,} records.")
+    files.notes.extend(mistyped(parse(sample.filter or "true"), scope, f"{sheet.path.name}, filter"))
+    if out := int((~passed).sum()):
+        note = f"{sheet.path.name}: the filter leaves out {out:,} of {len(passed):,} records."
+        files.notes.append(weighed(note, out, len(passed)))
     weights = np.ones(len(passed))
     if sample.weight in sample.derive:
         with located(sheet.path, "weight"):
@@ -161,8 +195,9 @@ def _usable(scope: Scope, sample: Sample, sheet: Sheet, files: Files) -> tuple[n
         files.complain(sheet.fault(row, str(sample.weight), "this weight is missing or negative", mend))
     weights = np.where(bad, 1.0, weights)
     kept = passed & (weights > 0)
-    if (passed & ~kept).any():
-        files.notes.append(f"{sheet.path.name}: {(passed & ~kept).sum():,} records have weight 0 and are never drawn.")
+    if out := int((passed & ~kept).sum()):
+        note = f"{sheet.path.name}: {out:,} records have weight 0 and are never drawn, of {passed.sum():,} in all."
+        files.notes.append(weighed(note, out, passed.sum()))
     if not kept.any():
         raise InputError("no record passes the filter with a weight above 0", "Loosen the filter.", sheet.path)
     return kept, weights

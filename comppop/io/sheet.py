@@ -1,7 +1,8 @@
 """A file of rows, held as text until a caller says what each column is."""
 
+import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,10 @@ UNKNOWN_MARKS = frozenset(
     ("na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "x", "(x)", "f", "c", "[c]", "[x]", "*", "**", "***", ":")
 ) | {".", "..", "...", "\u2026", "-", "--", "\u2013", "\u2014", "suppressed"}
 
+# Stands in a workbook's cell for a formula whose result was not saved. Reading a column that has one is an error.
+UNCOMPUTED = "=\0"
+
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u2060\ufeff"))
 _CODE = r"^(0\d|\d{16})"
 
 
@@ -27,7 +32,9 @@ _CODE = r"^(0\d|\d{16})"
 class Sheet:
     """Named columns of trimmed text, null where blank. `lines` is the line of the file that each row is on.
 
-    `decimal` is the decimal mark if it is known; `separator` helps to judge it if not.
+    `decimal` is the decimal mark if it is known; `separator` helps to judge it if not, and is empty for a file that
+    is not text. Such a file stores some values as numbers, whose text always has a decimal point: every value in the
+    `numeric` columns, and those listed under a column in `stored`.
     """
 
     path: Path
@@ -36,6 +43,8 @@ class Sheet:
     decimal: str | None = None
     separator: str = ","
     unit: str = "line"
+    numeric: frozenset[str] = frozenset()
+    stored: dict[str, frozenset[str]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -67,10 +76,17 @@ class Sheet:
         more = {
             name: column.take(theirs.get_indexer(ours)) for name, column in other.columns.items() if not self.find(name)
         }
-        return replace(self, columns=self.columns | more)
+        numeric = self.numeric | (other.numeric & set(more))
+        stored = self.stored | {name: texts for name, texts in other.stored.items() if name in more}
+        return replace(self, columns=self.columns | more, numeric=numeric, stored=stored)
 
     def _codes(self, name: str) -> np.ndarray:
-        return self.columns[self.name(name)].indices.fill_null(-1).to_numpy()
+        column = self.columns[self.name(name)]
+        codes = column.indices.fill_null(-1).to_numpy()
+        if not self.separator and (label := column.dictionary.index(UNCOMPUTED).as_py()) >= 0:
+            mend = "Open the workbook in a spreadsheet program and save it, or put the value in its place."
+            raise self.fault(int((codes == label).argmax()), name, "this formula has no saved result", mend)
+        return codes
 
     def text(self, name: str, required: bool = False) -> pd.Categorical:
         """A column exactly as written, but for spaces at its ends."""
@@ -108,28 +124,34 @@ class Sheet:
 
     def _parse(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         """Each distinct text as a number, and whether it is neither a number nor a mark for unknown."""
-        labels = self.columns[self.name(name)].dictionary
-        dotted = self.decimal == "." or (self.decimal is None and self.separator != ";")
+        name = self.name(name)
+        labels = self.columns[name].dictionary
+        known = "." if name in self.numeric else self.decimal
+        dotted = known == "." or (known is None and self.separator not in (";", ""))
         plain = r"^-?\d{1,30}(\.\d+)?$" if dotted else r"^-?\d{1,30}$"
         if pc.all(pc.match_substring_regex(labels, plain), min_count=0).as_py():
             return labels.cast(pa.float64()).to_numpy(), np.zeros(len(labels), bool)
         texts = labels.to_pylist()
         unknown = np.array([text.casefold() in UNKNOWN_MARKS for text in texts])
         dot, comma = parse_numbers(texts, "."), parse_numbers(texts, ",")
+        if stored := self.stored.get(name):
+            comma = np.where([text in stored for text in texts], dot, comma)
         is_text = (np.isnan(dot) & np.isnan(comma) & ~unknown).any()
         differ = ~np.isclose(dot, comma, 0, 0, equal_nan=True)
-        mark = self.decimal or ("." if is_text or not differ.any() else self._decimal(name, texts, differ))
+        mark = known or ("." if is_text or not differ.any() else self._decimal(name, texts, differ))
         values = dot if mark == "." else comma
         return values, np.isnan(values) & ~unknown
 
     def _decimal(self, name: str, texts: list[str], differ: np.ndarray) -> str:
         """Judge the decimal mark by this column, then by the others, then by the separator."""
-        marks = decimal_marks(texts)
+        marks = decimal_marks(set(texts) - self.stored.get(name, frozenset()))
         if not marks and self.separator == ",":
             return "."
-        for column in self.columns.values() if not marks else ():
-            others = column.dictionary[:2000].to_pylist()
+        for other in (n for n in self.columns if n not in self.numeric) if not marks else ():
+            others = set(self.columns[other].dictionary[:2000].to_pylist()) - self.stored.get(other, frozenset())
             marks |= set() if any(t[0] == "0" and t[1:2].isdigit() for t in others) else decimal_marks(others)
+        if not marks and not self.separator and not any("." in texts[n] for n in np.flatnonzero(differ)):
+            return "."
         if len(marks) == 1:
             return marks.pop()
         label = int(differ.argmax())
@@ -141,27 +163,59 @@ class Sheet:
         )
 
 
+def _composed(text: str) -> str:
+    return unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+
+
+def column_name(title: str, position: int) -> str:
+    """What a column is called in a sheet. Positions start at 1."""
+    return " ".join(_composed(title).split()) or f"column_{position}"
+
+
+def _cleaned(column: pa.Array) -> pa.Array:
+    """Trimmed, null where blank, and with each accent in one form."""
+    if not pc.all(pc.string_is_ascii(column), min_count=0).as_py():
+        encoded = column.dictionary_encode()
+        column = pa.array(map(_composed, encoded.dictionary.to_pylist()), pa.string()).take(encoded.indices)
+    column = pc.utf8_trim_whitespace(column)
+    return pc.if_else(pc.equal(column, ""), None, column)
+
+
 def _columns(path: Path, header: Sequence[str], cells: Sequence[pa.Array]) -> dict[str, pa.DictionaryArray]:
     columns: dict[str, pa.DictionaryArray] = {}
     for position, (title, column) in enumerate(zip(header, cells, strict=True), 1):
-        name, column = " ".join(title.split()), pc.utf8_trim_whitespace(column)
-        column = pc.if_else(pc.equal(column, ""), None, column)
+        name, column = column_name(title, position), _cleaned(column)
         if name in columns:
             raise InputError(f"two columns are called '{name}'", "Rename or remove one.", path, "header")
-        if name or column.null_count < len(column):
-            columns[name or f"column_{position}"] = column.dictionary_encode()
+        if title.strip() or column.null_count < len(column):
+            columns[name] = column.dictionary_encode()
     return columns
 
 
+def _typed_cells(table: pa.Table) -> tuple[list[str], list[pa.Array], frozenset[str]]:
+    """The header, the columns as text, and the names of those that were not text. Nested columns are not read."""
+    header, cells, numeric = [], [], set()
+    for title, column in zip(table.column_names, table.columns, strict=True):
+        kind = column.type.value_type if pa.types.is_dictionary(column.type) else column.type
+        if not pa.types.is_nested(kind) and not pa.types.is_binary(kind):
+            header.append(title)
+            cells.append(_as_text(column.cast(kind).combine_chunks()))
+            if pa.types.is_primitive(kind) or pa.types.is_decimal(kind):
+                numeric.add(column_name(title, len(header)))
+    return header, cells, frozenset(numeric)
+
+
 def typed_sheet(path: Path, table: pa.Table, rows: int) -> Sheet:
-    """From a file whose columns have types, and which has no titles or footnotes. Nested columns are not read."""
-    plain = [
-        n for n, kind in enumerate(table.schema.types) if not pa.types.is_nested(kind) and not pa.types.is_binary(kind)
-    ]
-    cells = [_as_text(table[n].combine_chunks()) for n in plain]
-    return Sheet(
-        path, _columns(path, [table.column_names[n] for n in plain], cells), np.arange(rows) + 1, ".", unit="row"
-    )
+    """The fields of a spatial file. Every row is kept, since each has a shape."""
+    header, cells, _ = _typed_cells(table)
+    return Sheet(path, _columns(path, header, cells), np.arange(rows) + 1, ".", unit="row")
+
+
+def table_sheet(path: Path, table: pa.Table, decimal: str | None, notes: list[str]) -> Sheet:
+    """From a file whose columns have types. Its text is read as that of any other file."""
+    header, cells, numeric = _typed_cells(table)
+    lines = np.arange(len(table)) + 1
+    return make_sheet(path, header, cells, lines, notes, decimal=decimal, separator="", unit="row", numeric=numeric)
 
 
 def _as_text(column: pa.Array) -> pa.Array:

@@ -6,7 +6,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from comppop.errors import InputError
-from comppop.io.sheet import Sheet, typed_sheet
+from comppop.io.sheet import Sheet, table_sheet
 from comppop.io.workbooks import cell_text
 from comppop.spec.sources import Source
 
@@ -15,7 +15,7 @@ def is_survey(content: bytes, path: Path) -> bool:
     return content[:4] in (b"$FL2", b"$FL3") or content[:11] == b"<stata_dta>" or ".dta" in path.suffixes
 
 
-def read_survey(content: bytes, path: Path, source: Source) -> Sheet:
+def read_survey(content: bytes, path: Path, source: Source, notes: list[str]) -> Sheet:
     """Values are the codes, or their labels if the source asks. Those declared missing are missing."""
     import pyreadstat
 
@@ -30,4 +30,4 @@ def read_survey(content: bytes, path: Path, source: Source) -> Sheet:
         frame[name] = frame[name].map(
             lambda value, labels=labels: labels.get(value, cell_text(value)), na_action="ignore"
         )
-    return typed_sheet(path, pa.Table.from_pandas(frame, preserve_index=False), len(frame))
+    return table_sheet(path, pa.Table.from_pandas(frame, preserve_index=False), source.decimal, notes)

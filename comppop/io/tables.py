@@ -2,40 +2,39 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from comppop.errors import SHOWN, InputError, listing, located
-from comppop.expressions import evaluate_numbers, find_name, fold, names, parse
+from comppop.errors import SHOWN, Caution, InputError, listing
+from comppop.expressions import find_name, fold
+from comppop.expressions.bands import DOTTED
 from comppop.grouping import combine_codes
+from comppop.io import own_totals
+from comppop.io.amounts import weighed
+from comppop.io.count_columns import cell_values, companions, holds_text, is_compound, notes_on_runs
 from comppop.io.files import Files
-from comppop.io.sheet import UNKNOWN_MARKS, Sheet
+from comppop.io.labels import one_spelling
+from comppop.io.sheet import Sheet
+from comppop.io.total_rows import TOTALS, is_total
 from comppop.limits import TABLE_CELLS, UNITS_IN_A_ZONE
 from comppop.spec.sources import REGION, ZONE, Table
 
-_COMPOUND = re.compile(r"\w\.\.\w| [-+*/] ")
-_FIGURE = re.compile(r"[\W\d]*\d[\W\d]*$")
-_TOTALS = (
-    "total",
-    "totals",
-    "grand total",
-    "all",
-    "sum",
-    "subtotal",
-    "insgesamt",
-    "ensemble",
-    "totale",
-    "totaal",
-    "totalt",
-)
+__all__ = ["Counts", "is_total", "one_spelling", "read_counts"]
+
 _TIME = re.compile(r"\b(year|date|time|period|time_period|jahr|année|año)$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Counts:
-    """A table as its file has it. `labels` has a row for each cell and a column for each of the file's variables."""
+    """A table as its file has it. `labels` has a row for each cell and a column for each of the file's variables.
+
+    `unread` names the columns of text that were passed over. `stated` is the file's own total for each area, if the
+    cells bear it out. `mismatches` are the totals that they do not. Whether the spec explains those depends on the
+    sample, so they are added to `notes` when the table is tied to one.
+    """
 
     sheet: Sheet
     areas: list[str]
@@ -43,71 +42,115 @@ class Counts:
     labels: pd.DataFrame
     counts: np.ndarray
     long: bool
-
-
-def is_total(label: str) -> bool:
-    """For labels. It takes more than `_TOTALS`, which also screens area codes, because `T` can be a real zone."""
-    text = fold(label).rstrip(":")
-    return text in (*_TOTALS, "t", "_t") or text.startswith(
-        ("total ", "total:", "all categories", "all ages", "both sexes")
-    )
+    unread: list[str] = field(default_factory=list)
+    stated: np.ndarray | None = None
+    mismatches: list[own_totals.Mismatch] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
 
 def read_counts(files: Files, table: Table, zone_column: str, attributes: Collection[str] | None = None) -> Counts:
     """`zone_column` names the areas unless the table says otherwise. `attributes` are the sample's columns."""
     zone = None if table.geography == REGION and not table.zone else table.zone or zone_column
-    needed = [zone, table.count, *(name for name in (*table.cells, *table.columns) if not _COMPOUND.search(name))]
+    needed = [zone, table.count, *(name for name in (*table.cells, *table.columns) if not is_compound(name))]
     sheet = files.sheet(table, [name for name in needed if name])
     zone = zone and sheet.name(zone)
     if table.join and zone:
         sheet = sheet.joined(files.sheet(table.model_copy(update={"file": table.join, "select": None}), [zone]), zone)
-    if zone:
-        sheet = _without_total_rows(sheet, zone, files)
+    sheet, total_rows = _without_total_rows(sheet, zone, files) if zone else (sheet, None)
     areas = sheet.text(zone, required=True) if zone else pd.Categorical([REGION] * len(sheet))
     for row in np.flatnonzero(areas.categories.str.fullmatch(r"\d[.,]\d+E\+\d\d")[areas.codes])[:1]:
         raise sheet.fault(
             row, str(zone), f"a spreadsheet has shortened a code to '{areas[row]}'", "Save the column as text."
         )
     count = None if table.cells or table.columns else sheet.name(table.count) if table.count else sheet.find("count")
-    if not table.cells and not table.columns:
-        sheet = _without_remarks(sheet, table, zone, count, attributes, files)
-    read = _long(sheet, table, areas, zone, count, files) if count else _wide(sheet, table, areas, zone, files)
+    spare = [] if table.cells or table.columns else _remarks(sheet, table, zone, count, attributes, files)
+    used = replace(sheet, columns={name: column for name, column in sheet.columns.items() if name not in spare})
+    read = _long(used, table, areas, zone, count, files) if count else _wide(used, table, areas, zone, files)
+    unread = [] if count else [name for name in spare if name not in companions(sheet.columns)]
+    read = replace(read, sheet=sheet, unread=unread, notes=files.notes)
     if (whole := _sum_of_the_rest(read.counts)) is not None and not table.select:
         mend = "If it is a total, leave it out with 'select'. If not, set select = \"true\"."
         files.complain(InputError(f"the area '{read.areas[whole]}' is the sum of all the others", mend, sheet.path))
-    if table.fraction < 1:
-        files.notes.append(f"{sheet.path.name}: the counts are a {table.fraction:.0%} sample, and were inflated.")
-        read = replace(read, counts=read.counts / table.fraction)
-    if unknown := int(np.isnan(read.counts).sum()):
-        files.notes.append(
-            f"{sheet.path.name}: {unknown:,} counts are blank or suppressed, and are left unconstrained."
+    if total_rows is not None and not table.select:
+        with suppress(InputError):
+            _compare_with_rows(read, total_rows, count, files)
+    return _inflated(_with_own_totals(read, table, zone, files), table, files)
+
+
+def _with_own_totals(read: Counts, table: Table, zone: str | None, files: Files) -> Counts:
+    name, blank = read.sheet.path.name, np.isnan(read.counts)
+    totals = own_totals.total_cells(read.cells, read.labels, read.counts, read.long)
+    if not totals and (table.cells or table.columns):
+        totals = own_totals.total_column(read.sheet, zone, read.cells, read.counts)
+    whole = not (table.where or table.cells or table.sum or (table.select and read.long))
+    counts, stated = own_totals.bounded(totals, read.counts, whole)
+    if (filled := blank & ~np.isnan(counts)).any():
+        amount = counts[filled].sum()
+        note = (
+            f"{name}: {filled.sum():,} blank or suppressed counts follow from its own totals, and add {amount:,.10g}."
         )
-    return read
+        files.notes.append(weighed(note, amount, np.nansum(counts)))
+    if unknown := int(np.isnan(counts).sum()):
+        note = f"{name}: {unknown:,} counts are blank or suppressed, of {counts.size:,}, and are left unconstrained."
+        files.notes.append(weighed(note, unknown, counts.size))
+    mismatches = list(own_totals.mismatches(totals, read.counts, read.areas, name))
+    return replace(read, counts=counts, stated=stated, mismatches=mismatches)
 
 
-def _without_total_rows(sheet: Sheet, zone: str, files: Files) -> Sheet:
+def _inflated(read: Counts, table: Table, files: Files) -> Counts:
+    if table.fraction == 1:
+        return read
+    cells = np.array([not any(map(is_total, labels)) for labels in read.labels.to_numpy().tolist()], bool)
+    before = np.nansum(read.counts[:, cells] if cells.any() else read.counts)
+    note = (
+        f"{read.sheet.path.name}: the counts are a {table.fraction * 100:.3g}% sample, and were inflated "
+        f"from {before:,.0f} to {before / table.fraction:,.0f}."
+    )
+    files.notes.append(weighed(note, 1 / table.fraction - 1, 1))
+    stated = None if read.stated is None else read.stated / table.fraction
+    return replace(read, counts=read.counts / table.fraction, stated=stated)
+
+
+def _without_total_rows(sheet: Sheet, zone: str, files: Files) -> tuple[Sheet, Sheet | None]:
+    """The rows of areas, and those of totals."""
     areas = sheet.text(zone)
-    totals = np.array([*(fold(code).rstrip(":") in _TOTALS for code in areas.categories), False])[areas.codes]
+    totals = np.array([*(fold(code).rstrip(":") in TOTALS for code in areas.categories), False])[areas.codes]
     if not totals.any() or totals.all():
-        return sheet
+        return sheet, None
     files.notes.append(
         f"{sheet.path.name}: the rows for '{areas[totals.argmax()]}' were read as totals, not as a zone."
     )
-    return sheet.rows(~totals)
+    return sheet.rows(~totals), sheet.rows(totals)
 
 
-def _without_remarks(
+def _compare_with_rows(read: Counts, rows: Sheet, count: str | None, files: Files) -> None:
+    """Compare each cell, added up over the areas, with the file's row of totals. Subtotals are not compared."""
+    cells, counts = read.cells, read.counts
+    if count is None:
+        stated = np.array([cell_values(rows, cell)[0] if len(rows) == 1 else np.nan for cell in cells])
+    else:
+        texts = [rows.text(name) for name in read.labels]
+        keys = pd.Index([fold(" | ".join(map(str, row))) for row in zip(*texts, strict=True)] or [fold(count)])
+        if len(keys) != len(rows) or keys.has_duplicates or len(read.sheet) > counts.size:
+            return
+        stated = np.append(rows.numbers(count), np.nan)[keys.get_indexer([fold(cell) for cell in cells])]
+        if len(rows) == 1 and np.isnan(stated).all() and not read.labels.map(is_total).any(axis=None):
+            cells, counts, stated = ["all cells"], counts.sum(axis=1, keepdims=True), rows.numbers(count)
+    total = own_totals.OwnTotal(f"at {rows.unit} {rows.lines[0]}", np.arange(len(counts)), stated, sure=True)
+    mend = "Look for an area that is missing or counted twice."
+    files.notes.extend(m.note for m in own_totals.mismatches([total], counts.T, cells, read.sheet.path.name, mend))
+
+
+def _remarks(
     sheet: Sheet, table: Table, zone: str | None, count: str | None, attributes: Collection[str] | None, files: Files
-) -> Sheet:
-    """Leave out columns such as area names: text in a wide table, and in a long one what tells no rows apart."""
+) -> list[str]:
+    """Columns to leave out: names and margins in a wide table, and in a long one what tells no rows apart."""
     others = [name for name in sheet.columns if name not in (zone, count)]
     if not count:
-        spare = [
-            n
-            for n in others
-            if len(labels := sheet.text(n).categories)
-            and not any(_FIGURE.match(label) or fold(label) in UNKNOWN_MARKS for label in labels)
-        ]
+        beside = companions(others)
+        spare = [name for name in others if name in beside or holds_text(sheet, name)]
+        if len(spare) == len(others) > 0:
+            sheet.numbers(others[-1])
     elif table.by is None and attributes is not None:
         spare = [name for name in others if not find_name(name, attributes)]
         rest = [sheet.text(name).codes for name in sheet.columns if name != count and name not in spare]
@@ -118,32 +161,35 @@ def _without_remarks(
         files.notes.append(
             f"{sheet.path.name}: the columns {listing(spare)} are not part of the table, and were not read."
         )
-    return replace(sheet, columns={name: column for name, column in sheet.columns.items() if name not in spare})
-
-
-def _compound(sheet: Sheet, text: str) -> np.ndarray:
-    """`FIRST..LAST` is the sum of a run of columns. Anything else is an expression over columns."""
-    if ".." in text:
-        first, last = (list(sheet.columns).index(sheet.name(name.strip())) for name in text.split("..", 1))
-        return np.sum(
-            [sheet.numbers(name) for name in list(sheet.columns)[min(first, last) : max(first, last) + 1]], axis=0
-        )
-    with located(sheet.path, f"column '{text}'"):
-        tree = parse(text)
-        return evaluate_numbers(
-            tree, pd.DataFrame({n.name: sheet.numbers(n.name) for n in names(tree)}, range(len(sheet)))
-        )
+    return spare
 
 
 def _values(sheet: Sheet, column: str, table: Table, files: Files) -> np.ndarray:
-    values = _compound(sheet, column) if not sheet.find(column) and _COMPOUND.search(column) else sheet.numbers(column)
+    values = cell_values(sheet, column)
     most = UNITS_IN_A_ZONE if table.geography == ZONE else np.inf
-    bad = ((values < 0) | (values > most)) & (not table.sum)
+    bad = ((values < 0) | (values / table.fraction > most)) & (not table.sum)
     for row in np.flatnonzero(bad)[:SHOWN]:
         fault = "negative" if values[row] < 0 else f"over the limit of {most:,} for a zone"
-        problem = f"the count {values[row]:g} is {fault}"
+        inflated = f", once 'fraction' inflates it to {values[row] / table.fraction:,.0f}," * (table.fraction < 1)
+        problem = f"the count {values[row]:g}{inflated} is {fault}"
         files.complain(sheet.fault(row, column, problem, "Correct it, or write 'x' if it is unknown."))
     return np.where(bad, np.nan, values)
+
+
+def _doubt_points(sheet: Sheet, columns: list[str], table: Table, files: Files) -> None:
+    """Counts whose every decimal has three digits, beside whole ones, were probably written with thousands points."""
+    found = [name for name in map(sheet.find, columns) if name and name not in sheet.numeric]
+    if table.decimal or table.sum or not any((sheet.numbers(name) % 1 > 0).any() for name in found):
+        return
+    texts = [text for name in found for text in set(sheet.text(name).categories) - sheet.stored.get(name, frozenset())]
+    dotted = sorted(text for text in texts if "." in text)
+    if dotted and all(map(DOTTED.fullmatch, dotted)):
+        files.notes.append(
+            Caution(
+                f"{sheet.path.name}: counts such as '{dotted[0]}' were read as decimals, not as "
+                f'{dotted[0].replace(".", "")}. Set decimal = "," if the points mark thousands, and "." if not.'
+            )
+        )
 
 
 def _refuse_repeats(sheet: Sheet, keys: np.ndarray, column: str, what: str, mend: str) -> None:
@@ -169,6 +215,8 @@ def _wide(sheet: Sheet, table: Table, areas: pd.Categorical, zone: str | None, f
     if not table.cells:
         labels = pd.DataFrame([table.columns.get(cell, [cell]) for cell in cells], columns=list(table.by or ()))
     counts = np.column_stack([_values(sheet, cell, table, files) for cell in cells])
+    _doubt_points(sheet, cells, table, files)
+    files.notes.extend(notes_on_runs(sheet, cells))
     return Counts(sheet, list(areas), cells, labels, counts, long=False)
 
 
@@ -188,6 +236,7 @@ def _long(sheet: Sheet, table: Table, areas: pd.Categorical, zone: str | None, c
         )
     position = areas.codes.astype(np.int64) * len(first) + cell
     values = _values(sheet, count, table, files)
+    _doubt_points(sheet, [count], table, files)
     for name in left_out if pd.Series(position).duplicated().any() else ():
         _check_summed(sheet, name, files)
     counts = np.bincount(position, values, len(areas.categories) * len(first))
@@ -215,9 +264,3 @@ def _check_summed(sheet: Sheet, name: str, files: Files) -> None:
         )
     if len(text.categories) > 1:
         files.notes.append(f"{sheet.path.name}: the counts were added up over the column '{name}'.")
-
-
-def one_spelling(text: pd.Categorical) -> pd.Categorical:
-    """Labels that differ only in case or spacing become the first of them."""
-    codes = pd.factorize(np.array([fold(label) for label in text.categories], object))[0]
-    return pd.Categorical.from_codes(codes[text.codes], text.categories[np.unique(codes, return_index=True)[1]])

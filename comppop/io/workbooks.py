@@ -10,7 +10,8 @@ import pyarrow as pa
 from comppop.errors import InputError, listing, suggest
 from comppop.expressions import find_name, fold
 from comppop.io.delimited import LOOK_AHEAD, header_row
-from comppop.io.sheet import Sheet, make_sheet
+from comppop.io.formulas import unusable_cells
+from comppop.io.sheet import UNCOMPUTED, Sheet, column_name, make_sheet
 from comppop.spec.sources import Source
 
 
@@ -50,7 +51,26 @@ def read_workbook(content: bytes, path: Path, source: Source, needed: Sequence[s
         problem = f"the sheets {listing(fitting)} could each be meant" if fitting else "the workbook is empty"
         raise InputError(problem, "Name one in 'sheet'." if fitting else "Add the data.", path)
     rows, top = texts[fitting[0]], tops[fitting[0]]
-    cells = [pa.array([row[n] for row in rows[top + 1 :]], pa.string()) for n in range(len(rows[top]))]
+    for (row, column), text in unusable_cells(content, str(fitting[0])).items():
+        if row == top and text == UNCOMPUTED:
+            mend = "Open the workbook in a spreadsheet program and save it."
+            raise InputError("a formula has no saved result", mend, path, "header")
+        rows += [[] for _ in range(row + 1 - len(rows))]
+        rows[row] += [""] * (column + 1 - len(rows[row]))
+        rows[row][column] = text
+    width = max(map(len, rows))
+    header, *body = (row + [""] * (width - len(row)) for row in rows[top:])
+    cells = [pa.array([row[n] for row in body], pa.string()) for n in range(width)]
+    stored = {
+        column_name(title, n): _stored_fractions(column)
+        for n, (title, column) in enumerate(zip(header, zip(*sheets[fitting[0]][top:], strict=True), strict=False), 1)
+    }
+    lines = np.arange(top + 2, len(rows) + 1)
     return make_sheet(
-        path, rows[top], cells, np.arange(top + 2, len(rows) + 1), notes, decimal=source.decimal or ".", unit="row"
+        path, header, cells, lines, notes, decimal=source.decimal, separator="", unit="row", stored=stored
     )
+
+
+def _stored_fractions(column: Sequence[object]) -> frozenset[str]:
+    """The text of the cells that hold numbers with decimals, which no setting of the decimal mark changes."""
+    return frozenset(cell_text(cell) for cell in column if isinstance(cell, float) and not cell.is_integer())

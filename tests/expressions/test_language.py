@@ -88,3 +88,13 @@ def test_bands(label, low, high):
 
 def test_words_are_no_band():
     assert parse_band("married") is None
+
+
+@pytest.mark.parametrize("label", ["m25to34", "25to34f", "E01000001", "3O", "type2"])
+def test_a_code_is_no_band(label):
+    assert parse_band(label) is None
+
+
+@pytest.mark.parametrize("label", ["25to34", "age25to34", "Y25-34", "age_25_34", "25-34yrs"])
+def test_a_band_may_be_written_without_spaces(label):
+    assert parse_band(label) == (25, 34)

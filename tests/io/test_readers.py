@@ -80,7 +80,7 @@ def test_recode_derive_and_filter(tmp_path):
 
 def saved_as(frame, path):
     if path.suffix == ".xlsx":
-        with pd.ExcelWriter(path) as book:
+        with pd.ExcelWriter(path, engine="openpyxl") as book:
             pd.DataFrame({"About": ["Made up."]}).to_excel(book, sheet_name="Notes", index=False)
             frame.to_excel(book, sheet_name="Data", index=False, startrow=2)
             book.sheets["Data"]["A1"] = "Table 1"
