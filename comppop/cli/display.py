@@ -40,20 +40,6 @@ def show_frame(frame: "pd.DataFrame", title: str = "") -> None:
         show_table(list(map(str, frame.columns)), frame.astype(object).to_numpy().tolist())
 
 
-def show_or_write(result: "pd.DataFrame | str", out: Path | None) -> None:
-    from comppop.io.folders import whole_file
-    from comppop.io.spreadsheets import write_csv
-
-    if out is None:
-        return print(result) if isinstance(result, str) else show_frame(result)
-    if isinstance(result, str):
-        with whole_file(out) as draft:
-            draft.write_text(result, "utf-8")
-    else:
-        write_csv(result, out)
-    print(f"Wrote {out}")
-
-
 def show_notes(notes: Sequence[str]) -> None:
     """Warnings come last, where they are seen."""
     lines = [f"\n{'Warning' if isinstance(note, Caution) else 'Note'}: {note}" for note in notes]

@@ -93,7 +93,7 @@ def of_homeless(level: str, tables: list[Constraint], totals: np.ndarray) -> Ite
     for table in tables:
         if table.of_members and not table.is_sum:
             cells = np.nan_to_num(table.counts)
-            people = cells.max(axis=1) if table.cell_of is None else cells.sum(axis=1)
+            people = cells.max(axis=1) if table.cell_of is None else np.fmax(table.totals, cells.sum(axis=1))
             found.append((table, people * (sum_rows(totals, table.areas.of_zone, len(people)) == 0)))
     if any(lost.sum() >= 1 for _, lost in found):
         table, lost = max(found, key=lambda pair: pair[1].sum())

@@ -84,7 +84,7 @@ def _totals(tables: list[Constraint]) -> Iterator[InputError]:
         if parent is None or first.of_members != second.of_members or second.name in told:
             continue
         told.add(second.name)
-        ours, theirs = second.counts.sum(axis=1), sum_rows(first.counts.sum(axis=1), parent, len(second.counts))
+        ours, theirs = second.totals, sum_rows(first.totals, parent, len(second.counts))
         if (gaps := np.nan_to_num(np.abs(ours - theirs))).max() >= 1:
             worst = int(gaps.argmax())
             yield InputError(

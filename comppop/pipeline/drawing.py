@@ -43,13 +43,19 @@ class Sources:
         """What one of the tables counts in each of its areas."""
         table, read = self.step.tables[number], self.reads[number]
         cells = [not any(map(is_total, labels)) for labels in read.labels.to_numpy().tolist()] or slice(None)
-        return by_area(read, table, self.geographies[table.geography], [])[:, cells].sum(axis=1)
+        areas = self.geographies[table.geography]
+        sums = by_area(read, table, areas, [])[:, cells].sum(axis=1)
+        if read.stated is None:
+            return sums
+        return np.where(np.isnan(sums), pd.Series(read.stated, read.areas).reindex(areas.codes), sums)
 
     def constraints(self, frame: pd.DataFrame) -> list[Constraint]:
         units = Microdata("", frame, np.ones(len(frame)))
         pairs = zip(self.step.tables, self.reads, strict=True)
         tables = [make_constraint(read, table, units, self.geographies[table.geography], []) for table, read in pairs]
-        for table in tables:
+        # The other notes of `make_constraint` count sample records, and `frame` holds none.
+        for source, read, table in zip(self.step.tables, self.reads, tables, strict=True):
+            by_area(read, source, table.areas, self.notes)
             if table.cell_of is None:
                 raise InputError("the cells of a step's table overlap", "Split it into two tables.", table.file)
         return tables

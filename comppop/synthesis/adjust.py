@@ -33,6 +33,13 @@ def adjust(table: Constraint, margins: list[Margin]) -> tuple[np.ndarray, list[s
     whole = is_whole(counts) and all(is_whole(margin.wanted) for margin in margins)
     # Fractional tables cannot add up to a whole number of units, and need not.
     tolerance = 1e-6 if whole else 1 - 1e-6
+    if table.complete and margins:
+        # Known cells keep their share of the file's own total, so that the unknown ones do not take up all of a change.
+        wanted, stated = margins[0].wanted[:, :-1].sum(axis=1), table.totals
+        for area in np.flatnonzero(np.isnan(counts).any(axis=1) & (np.abs(wanted - stated) > tolerance) & (stated > 0)):
+            known = ~np.isnan(counts[area])
+            scaled = counts[area, known] * wanted[area] / stated[area]
+            counts[area, known], reasons[area] = round_keeping_sum(scaled) if whole else scaled, margins[0].reason
     gaps = [_gaps(counts, margin) for margin in margins]
     apart = np.array([(np.abs(gap) > tolerance).any(axis=1) for gap in gaps]).reshape(len(margins), len(counts))
     reached = np.abs(table.incidence).sum(axis=0)

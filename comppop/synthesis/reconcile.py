@@ -70,7 +70,7 @@ def _zone_totals(tables: list[Constraint], zones: Areas, how: str | None) -> np.
     counting = [table for table in tables if table.complete and len(table.areas.codes) == len(zones.codes)]
     if not counting:
         return None
-    sums = np.array([table.counts.sum(axis=1)[table.areas.of_zone] for table in counting])
+    sums = np.array([table.totals[table.areas.of_zone] for table in counting])
     known = (~np.isnan(sums)).sum(axis=0)
     totals = np.divide(np.nansum(sums, axis=0), known, out=np.full(len(known), np.nan), where=known > 0)
     at_least = np.array([np.nansum(table.counts, axis=1)[table.areas.of_zone] for table in counting])
@@ -83,12 +83,12 @@ def _zone_totals(tables: list[Constraint], zones: Areas, how: str | None) -> np.
     if not chosen.complete:
         problem = f"table '{chosen.name}' does not count every record exactly once, so it cannot set the total"
         raise InputError(problem, "Reconcile to another table.", chosen.file)
-    wanted = chosen.counts.sum(axis=1)
+    wanted = chosen.totals
     if len(wanted) == len(totals):
         return np.where(np.isnan(wanted[chosen.areas.of_zone]), totals, wanted[chosen.areas.of_zone])
-    for area, cells in enumerate(chosen.counts):
+    for area, counted in enumerate(np.where(np.isnan(wanted), np.nansum(chosen.counts, axis=1), wanted)):
         inside = chosen.areas.of_zone == area
-        have, counted = totals[inside].sum(), np.nansum(cells)
+        have = totals[inside].sum()
         if have > 0 and (have < counted or not np.isnan(wanted[area])):
             totals[inside] = apportion(totals[inside], round(counted))
     return totals

@@ -63,6 +63,19 @@ def test_known_cells_give_way_openly_to_a_trusted_total(tmp_path):
     assert population.adjustments[["original", "adjusted"]].to_numpy().tolist() == [[900, 400]]
 
 
+@pytest.mark.parametrize(("how", "total", "young"), [("a", 1000, 900), ("b", 2000, 1800)])
+def test_a_file_s_own_total_bounds_its_blanks(tmp_path, how, total, young):
+    files = {"a_csv": "zone,Total,0-39,40-64,65+\nA,1000,900,x,x\n", "b_csv": "zone,f,m\nA,1000,1000\n"}
+    persons = build(tmp_path, f'{TWO}reconcile = "{how}"', s_csv=PEOPLE + "50,f\n", **files).persons
+    assert (len(persons), (persons["age"] < 40).sum()) == (total, young)
+
+
+def test_a_chain_starts_from_a_file_s_own_total(tmp_path):
+    files = {"a_csv": "zone,Total,0-39,40-64,65+\nA,100,90,x,x\n", "b_csv": "zone,f,m\nA,50,50\n"}
+    persons = build(tmp_path, CHAIN, **files).persons
+    assert (len(persons), (persons["age"] == "0-39").sum()) == (100, 90)
+
+
 def test_known_cells_bound_a_coarser_area(tmp_path):
     spec = 'geography.lookup = { file = "w.csv", parents.ward = "ward" }\n' + TWO + 'reconcile = "a"'
     spec = spec.replace('by = "age"', 'by = "age", geography = "ward"')
