@@ -12,10 +12,12 @@ from comppop.expressions.bands import require_band
 # Numbers are float64 with NaN for a missing value, truths are bool, and text is categorical.
 Column: TypeAlias = np.ndarray | pd.Categorical
 
+_NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}
+
 
 def fold(text: str) -> str:
-    """Text as it is compared: letter case and stray spaces do not count."""
-    return " ".join(text.casefold().split())
+    """Text as it is compared: letter case, the width of a letter and stray spaces do not count."""
+    return " ".join((text if text.isascii() else text.translate(_NARROW)).casefold().split())
 
 
 def find_name(name: str, names: Collection[str]) -> str | None:

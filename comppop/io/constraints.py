@@ -216,6 +216,8 @@ def _check_match(
             f"Table '{table.name}' has no label for {variable} {listing(values)}, so it counts none of those "
             f"{(codes < 0).sum():,} records. If it does not cover them, say what it covers in 'where'."
         )
+        slips = (near for value in values[:SHOWN] if not numbers_in(value) and (near := nearest(value, labels, 0.85)))
+        note += f" Did you mean '{slip}'?" if (slip := next(slips, None)) else ""
         notes.append(weighed(note, (codes < 0).sum(), len(codes)))
 
 

@@ -35,11 +35,17 @@ def match_labels(column: Column, labels: Sequence[str]) -> np.ndarray:
 
 
 def one_spelling(text: pd.Categorical) -> pd.Categorical:
-    """Labels that differ only in case, spacing or the dash of a band become the commonest of them."""
+    """Labels that differ only in case, width, spacing or the dash of a band become the commonest of them."""
     group, keys = pd.factorize(np.array([_spelling(label) for label in text.categories], object))
     if len(keys) == len(group):
         return text
-    order = np.lexsort((-np.bincount(text.codes[text.codes >= 0], minlength=len(group)), group))
+    order = np.lexsort(
+        (
+            [not label.isascii() for label in text.categories],
+            -np.bincount(text.codes[text.codes >= 0], minlength=len(group)),
+            group,
+        )
+    )
     commonest = order[np.unique(group[order], return_index=True)[1]]
     return pd.Categorical.from_codes(np.append(group, -1)[text.codes], text.categories[commonest])
 

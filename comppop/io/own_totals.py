@@ -80,7 +80,7 @@ def total_cells(cells: Sequence[str], labels: pd.DataFrame, counts: np.ndarray, 
         return []
     summed = np.column_stack([labels[name].isin(own) for name, own in zip(labels, totals, strict=True)])
     codes, plain, found = np.column_stack([labels[name].factorize()[0] for name in labels]), ~summed.any(axis=1), []
-    for cell in np.flatnonzero(~plain):
+    for cell in np.flatnonzero(~plain).tolist():
         words = [(labels.iat[cell, n], totals[n]) for n in np.flatnonzero(summed[cell])]
         members = np.flatnonzero(plain & ((codes == codes[cell]) | summed[cell]).all(axis=1))
         if len(members) and all(is_plain_total(word) or len(others) == 1 for word, others in words):

@@ -43,7 +43,7 @@ def read_sample(files: Files, sample: Sample, members: Members | None = None) ->
     if members:
         _derive(inner, waiting, member_sheet.path, files)
     kept, weights = _usable(outer, sample, sheet, files)
-    _respell(records, [sample.id, sample.pool and sample.pool.column], sheet, files)
+    _respell(records, [sample.id, sample.pool.column if sample.pool else None], sheet, files)
     tested = frozenset(fold(name.name) for name in names(parse(sample.filter or "true")))
     records = _with_ids(records, ids)[kept].reset_index(drop=True)
     if not members:

@@ -84,7 +84,8 @@ def _labelled(sheet: Sheet, keys: Collection[str | None], notes: list[str]) -> I
                 unlike = among_numbers or gaps or (among_codes and is_total(label))
             else:
                 unlike = (among_numbers and (gaps or name in keys)) or (gaps and among_codes)
-            if (first and unlike) or (len(rows) == 1 and (is_sum or len(rest) > 2) and any(_sums(sheet, row, rest))):
+            telling = len(rows) == 1 and ((is_sum and first) or len(rest) > 2)
+            if (first and unlike) or (telling and any(_sums(sheet, row, rest))):
                 yield row, label
             elif first and len(rows) == 1 and row == len(sheet) - 1 and is_plain_total(label):
                 notes.append(

@@ -10,7 +10,10 @@ from hypothesis import strategies as st
 from comppop import InputError
 from comppop.errors import Caution
 from comppop.io.count_columns import companions
+from comppop.io.files import Files
 from comppop.pipeline.plan import make_plan
+from comppop.spec.sources import Source
+from comppop.spec.stock import Parcels
 
 PEOPLE = "id,w,sex,age\n1,10,f,4\n2,10,m,30\n3,10,f,70\n"
 
@@ -98,6 +101,22 @@ def test_a_category_called_total_is_kept(tmp_path):
     assert len(records) == 3 and "If it is a total" in warnings
 
 
+def test_an_id_that_is_a_sum_by_chance_makes_no_total(tmp_path):
+    assert len(read(tmp_path, "zone,f,m\nA,1,1\n", sample="id,loss,sex\n1,some,f\n2,none,m\n3,total,f\n")[1]) == 3
+
+
+@pytest.mark.parametrize(
+    ("source", "needed", "text"),
+    [
+        (Source(file="a.csv"), ["rate"], "age,sex,rate\n0-9,f,0.1\n10+,f,0.3\nTotal,,0.2\n"),
+        (Source(file="a.csv"), ["zone"], "zone,rent\nA,500\nB,700\nTotal,610\n"),
+        (Parcels(file="a.csv", id="pin"), ["x", "y"], "pin,x,y,units\n7,1,1,4\n8,2,2,5\nTotal,,,9\n"),
+    ],
+)
+def test_totals_under_rates_attributes_and_parcels(tmp_path, source, needed, text):
+    assert Files(write(tmp_path, a_csv=text)).whole(source, needed).lines.tolist() == [2, 3]
+
+
 def test_a_filter_may_still_name_the_total(tmp_path):
     more = ", filter = \"id != 'Total'\""
     assert len(read(tmp_path, "zone,f,m\nA,1,1\n", sample=PEOPLE + "Total,30,,104\n", more=more)[1]) == 3
@@ -171,7 +190,7 @@ def test_a_small_change_is_only_a_note(tmp_path):
 
 
 def test_spellings_are_stored_as_the_commonest(tmp_path):
-    sample = "id,sex,age\na,F,18 - 24\nA,f,18-24\nb,f,18-24\nc,m,\n"
+    sample = "id,sex,age\na,\uff26,18 - 24\nA,f,18-24\nb,f,18-24\nc,m,\n"
     records = read(tmp_path, "zone,f,m\nA,1,1\n", sample=sample, more=', id = "id"')[1]
     assert records["sex"].tolist() == list("fffm") and records["id"].tolist() == list("aAbc")
     assert list(records["age"].cat.categories) == ["18-24"] and records["age"].isna().sum() == 1
@@ -189,6 +208,10 @@ def test_spellings_are_stored_as_the_commonest(tmp_path):
 def test_a_label_that_matches_nothing_gets_a_suggestion(tmp_path, keys, more, row):
     table = f"zone,tenure,count\nA,own,6\nA,rent,4\n{row}\n"
     assert "Did you mean 'rent'?" in read(tmp_path, table, keys, "tenure\nown\nrent\n", more)[2]
+
+
+def test_a_slip_in_the_sample_gets_a_suggestion(tmp_path):
+    assert "Did you mean 'rent'?" in read(tmp_path, "zone,rent\nA,6\n", 'by = "tenure"', "tenure\nrent\nrent.\n")[2]
 
 
 def test_a_coded_header_is_a_band_only_for_a_column_of_numbers(tmp_path):

@@ -26,9 +26,9 @@ def saved(folder, suffix, columns, engine="openpyxl", **keys):
 
 @pytest.mark.parametrize("suffix", FORMATS)
 def test_marks_in_text_are_judged_and_stored_numbers_are_not(tmp_path, suffix):
-    columns = {"n": ["1.010", "990"], "w": [1.234, 2.0]}
+    columns = {"n": ["1.010", "990"], "w": [1.234, 3.456]}
     sheet = saved(tmp_path, suffix, columns, decimal=",")
-    assert sheet.numbers("n").tolist() == [1010, 990] and sheet.numbers("w").tolist() == [1.234, 2]
+    assert sheet.numbers("n").tolist() == [1010, 990] and sheet.numbers("w").tolist() == [1.234, 3.456]
     assert saved(tmp_path, suffix, columns | {"n": ["1.010", "2,5"]}).numbers("n").tolist() == [1010, 2.5]
     with pytest.raises(InputError, match="decimal mark or a thousands separator"):
         saved(tmp_path, suffix, columns).numbers("n")
