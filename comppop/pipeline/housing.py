@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from comppop.census import Lots
-from comppop.errors import Caution, InputError, located
+from comppop.errors import Caution, InputError, listing, located
 from comppop.expressions import evaluate_numbers, parse
 from comppop.housing.parcels import Kinds, Zones, stock_from_parcels
 from comppop.housing.stock import make_stock, vacant_dwellings
 from comppop.io.files import Files
 from comppop.io.geography import Shapes
-from comppop.pipeline.cautions import Change, notable
+from comppop.pipeline.cautions import NOTABLE_SHARE, Change, notable
 from comppop.pipeline.units import Units
 from comppop.population import count_column
 from comppop.spec.build import Spec
@@ -108,8 +108,10 @@ def stock_cautions(stock: StockPlan, seed: int) -> Iterator[Caution]:
     kept = np.bincount(stock.lots.frame["zone"], minlength=len(codes))
     for change, rows in lost.groupby("change", sort=False):
         by_zone = rows["zone"].value_counts().reindex(codes, fill_value=0).to_numpy()
-        if notable(np.append(by_zone, len(rows)), np.append(kept + by_zone, parcels)).any():
-            yield Caution(f"Stock, {change}: {len(rows):,} of {parcels:,} parcels ({len(rows) / parcels:.2%}).")
+        # The reader of parcels warns of a loss that is large for the whole region.
+        if len(rows) <= NOTABLE_SHARE * parcels and (hit := notable(by_zone, kept + by_zone)).any():
+            where = listing(np.array(codes)[hit], 4)
+            yield Caution(f"Stock, {change}: {len(rows):,} parcels, which is over 1% of those in zone {where}.")
     if wanted.any():
         own = _own_dwellings(stock, seed)
         if (moved := Change.between(own[:, None], np.where(wanted > 0, wanted, own)[:, None])).is_notable:

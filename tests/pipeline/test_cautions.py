@@ -151,13 +151,13 @@ def test_changes_to_the_stock(tmp_path):
     """
     files = {
         "h_csv": "id,structure\n1,detached\n",
-        "a_csv": "zone,detached\nA,30\n",
-        "lots_csv": "zone,units,built\nA,10,1990\nA,10,1990\nA,10,1990\nA,10,1990\nA,10,2010\n",
+        "a_csv": "zone,detached\nA,30\nB,160\n",
+        "lots_csv": "zone,units,built\nA,10,1990\nA,10,1990\nA,10,1990\nA,10,1990\nA,10,2010\n" + "B,1,1990\n" * 160,
         "codes_toml": '[[code]]\nstructure = "detached"\n',
     }
     _, text = warned(tmp_path, spec, **files)
-    assert "built after the base year: 1 of 5 parcels" in text
-    assert "dwellings have 10 removed (25.00% of 40)" in text
+    assert "built after the base year: 1 parcels, which is over 1% of those in zone 'A'" in text
+    assert "dwellings have 10 removed (5.00% of 200)" in text
 
 
 def test_weighted_units_are_counted_by_weight(tmp_path):
