@@ -64,7 +64,7 @@ def _in_plain_words(out: Path) -> Iterator[None]:
     try:
         yield
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
-        cause = str(error).rpartition(": ")[2].strip(" .")
+        cause = str(error).split("failed: ")[-1].strip(" .")
         raise WriteError(errno.EIO, f"the disk may be full; GDAL says: {cause}", str(out)) from None
 
 

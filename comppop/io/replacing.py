@@ -98,24 +98,24 @@ def _paths(source: Population | str | Path, out: Path) -> Iterator[Path]:
         return
     yield from filter(None, [folder_of(source)])
     for record in (source.manifest, *source.manifest.get("additions", ())):
-        hashes = record.get("inputs", {})
-        names = [PurePosixPath(name.replace("\\", "/")) for name in hashes]
-        for file in filter(Path.is_file, (out, *(out / name.name for name in names))):
-            with file.open("rb") as content:
-                known = hashlib.file_digest(content, "sha256").hexdigest() in hashes.values()
-            if known or _lies_among(file, names):
+        hashes = {PurePosixPath(name.replace("\\", "/")): digest for name, digest in record.get("inputs", {}).items()}
+        for file in filter(Path.is_file, (out, *(out / name.name for name in hashes))):
+            if _digest(file) in hashes.values() or _lies_among(file, hashes):
                 yield file
 
 
-def _lies_among(file: Path, names: list[PurePosixPath]) -> bool:
-    """Whether the file has the name of one input, and another input is where it would be if so."""
-    for name in names:
-        if file.parts[-len(name.parts) :] == name.parts:
-            root = Path(*file.parts[: -len(name.parts)])
-            if name.is_absolute() or any(
-                other != name and not other.is_absolute() and (root / other).is_file() for other in names
-            ):
-                return True
+def _digest(file: Path) -> str:
+    with file.open("rb") as content:
+        return hashlib.file_digest(content, "sha256").hexdigest()
+
+
+def _lies_among(file: Path, hashes: dict[PurePosixPath, str]) -> bool:
+    """Whether it is an input that has been edited: it has the name of one, and another lies where it then should."""
+    for name in (name for name in hashes if file.parts[-len(name.parts) :] == name.parts):
+        root = Path(*file.parts[: -len(name.parts)])
+        others = {root / other: digest for other, digest in hashes.items() if not other.is_absolute()}
+        if name.is_absolute() or any(path.is_file() and _digest(path) == digest for path, digest in others.items()):
+            return True
     return False
 
 

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from comppop.errors import InputError, suggest
 from comppop.io.folders import result_file
 from comppop.io.kinds import read_manifest
-from comppop.io.replacing import REPORT
+from comppop.io.replacing import REPORT, check_file
 from comppop.io.store import opened
 from comppop.population import Population
 from comppop.reports.maps import draw_map, outlines
@@ -23,6 +23,7 @@ from comppop.reports.page import Part
 from comppop.reports.wording import number
 
 _MOST_ROWS = 120
+_SUFFIXES = (".html", ".htm", "")
 _RUNS = {"simulation": simulation_part, "crime": crime_part}
 
 
@@ -50,8 +51,9 @@ def report(source: Population | str | Path, out: str | Path | None = None) -> Pa
         loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True
     )
     environment.globals |= {"image": _image, "cells": _cells, "outlines": outlines, "most_rows": _MOST_ROWS}
+    check_file(path, [source], _SUFFIXES)
     page = environment.get_template("page.html").render(parts=_parts(source))
-    with result_file(path, [source], (".html", ".htm", "")) as draft:
+    with result_file(path, [source], _SUFFIXES) as draft:
         draft.write_text(page, "utf-8")
     return path
 

@@ -1,0 +1,22 @@
+import gc
+import shlex
+import sys
+
+import pytest
+
+from comppop.cli import main
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Runs a command line in this process, and gives its exit status and all that it printed."""
+
+    def run(command):
+        with monkeypatch.context() as patch, pytest.raises(SystemExit) as ending:
+            patch.setattr(sys, "argv", ["comppop", *shlex.split(command)])
+            for name in ("disable", "freeze"):
+                patch.setattr(gc, name, lambda: None)
+            main()
+        return ending.value.code or 0, "".join(capsys.readouterr())
+
+    return run
