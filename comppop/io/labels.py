@@ -39,13 +39,8 @@ def one_spelling(text: pd.Categorical) -> pd.Categorical:
     group, keys = pd.factorize(np.array([_spelling(label) for label in text.categories], object))
     if len(keys) == len(group):
         return text
-    order = np.lexsort(
-        (
-            [not label.isascii() for label in text.categories],
-            -np.bincount(text.codes[text.codes >= 0], minlength=len(group)),
-            group,
-        )
-    )
+    unusual = np.array([not label.isascii() for label in text.categories])
+    order = np.lexsort((unusual, -np.bincount(text.codes[text.codes >= 0], minlength=len(group)), group))
     commonest = order[np.unique(group[order], return_index=True)[1]]
     return pd.Categorical.from_codes(np.append(group, -1)[text.codes], text.categories[commonest])
 

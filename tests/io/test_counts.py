@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import SHARED, needs_shared, write
+from helpers import SHARED, build, needs_shared, write
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -163,6 +163,12 @@ def test_a_total_bounds_suppressed_cells(tmp_path_factory, cells, long):
     table = read(tmp_path_factory.mktemp("t"), frame, 'by = "age", fraction = 0.5')[0]
     assert table.totals.tolist() == [2 * counts.sum()]
     np.testing.assert_array_equal(table.counts[0], np.where(hidden & (hidden.sum() > 1), np.nan, 2 * counts))
+
+
+def test_several_suppressed_cells_share_what_the_total_leaves(tmp_path):
+    spec = '[persons]\nsample.file = "s.csv"\ntables = [{ file = "t.csv", by = "age" }]'
+    ages = build(tmp_path, spec, s_csv=PEOPLE, t_csv="zone,Total,0-9,10-64,65+\nA,100,70,x,x\n").persons["age"]
+    assert len(ages) == 100 and (ages > 9).sum() == 30
 
 
 def test_the_limit_applies_to_inflated_counts(tmp_path):
