@@ -55,7 +55,6 @@ class City(mesa.Model):
         self._made: dict[str, dict[int, Any]] = {level: {} for level in self._classes}
         self._by_zone: list[pd.DataFrame] = []
         self._books: list[dict[str, int]] = []
-        self._counted: dict[str, np.ndarray] = {}
         self.processes: dict[str, Callable[[Any], object]] = {}
         self.events = self._state.journal.frame(self.year, [])
         self._start()
@@ -141,6 +140,7 @@ class City(mesa.Model):
         tables["zones"] = source.zones[["zone"]].join(state.zones.frame())
         tables |= {name: source._tables[name][:0] for name in _OUTDATED}
         simulation = {"base_year": state.base_year, "seed": state.seed, "memory": dict(state.memory)}
+        simulation["youngest_parent"] = state.youngest_parent
         notes = list(dict.fromkeys([*source.manifest["notes"], _STALE]))
         spec = source.manifest["spec"] | {"year": state.year}
         return stored(source._changed(tables, spec=spec, simulation=simulation, fit=[], rules={}, notes=notes), out)
@@ -156,7 +156,7 @@ class City(mesa.Model):
         self._record()
 
     def _record(self) -> None:
-        self._by_zone.append(zone_figures(self._state, self._counted))
+        self._by_zone.append(zone_figures(self._state, self._state.counted))
         self._books.append(books(self._state))
         self._state.open_books()
 

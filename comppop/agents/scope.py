@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from comppop.agents.meanings import ADULT, HEAD, MEANINGS, PARTNER
+from comppop.agents.meanings import ADULT, CHILD, HEAD, MEANINGS, PARTNER
 from comppop.agents.state import State
 from comppop.errors import InputError, suggest
 from comppop.expressions import Column, Name, Scope, find_name
@@ -93,7 +93,7 @@ class _Below(Mapping[str, tuple[Scope, np.ndarray]]):
 
 
 DERIVED = {
-    "persons": ("in_couple",),
+    "persons": ("in_couple", "own_children"),
     "households": ("person_count", "income", "children", "head_age", "couple"),
     "dwellings": ("household_count", "vacant"),
     "buildings": ("dwelling_count",),
@@ -112,6 +112,10 @@ def _derive(state: State, level: str, name: str) -> np.ndarray:
     match name:
         case "in_couple":
             return (state.relation() <= PARTNER) & derived(state, "households", "couple")[persons["_up"]]
+        case "own_children":
+            role, home = state.relation(), persons["_up"]
+            children = np.bincount(home, persons["_alive"] & (role == CHILD), state.households.size)
+            return children[home] * (role <= PARTNER)
         case "couple":
             return state.with_role(PARTNER) >= 0
         case "head_age":

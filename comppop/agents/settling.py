@@ -27,6 +27,8 @@ def settle(state: State) -> None:
     if "relation" in persons:
         headed = np.bincount(persons["_up"][rows], state.relation(rows) == HEAD, households.size) > 0
         _promote(state, rows[~headed[persons["_up"][rows]]])
+        if "age" in persons:
+            _part_generations(state, rows)
     households["_unsettled"][:] = households["_leaving"][:] = False
     state.derived.clear()
 
@@ -41,6 +43,15 @@ def _promote(state: State, rows: np.ndarray) -> None:
     new = np.where(head_was == PARTNER, role, np.where(head_was == UNRELATED, UNRELATED, np.maximum(role, RELATIVE)))
     new[heads] = HEAD
     state.meanings.write(state.persons, "relation", rows[new != role], new[new != role])
+
+
+def _part_generations(state: State, rows: np.ndarray) -> None:
+    """A child who is too near the head in age, as a new partner's may be, is the head's relative."""
+    home, age, role = state.persons["_up"][rows], state.persons["age"][rows], state.relation(rows)
+    heads = np.full(state.households.size, np.nan)
+    heads[home[role == HEAD]] = age[role == HEAD]
+    close = (role == CHILD) & (heads[home] - age < state.youngest_parent)
+    state.meanings.write(state.persons, "relation", rows[close], RELATIVE)
 
 
 def _foster(state: State, minors: np.ndarray) -> None:
@@ -95,5 +106,8 @@ def _send_back(state: State) -> None:
     state.log("no home found", "persons", rows)
     old, was = persons["_came_from"][rows], persons["_was"][rows]
     back = (old >= 0) & households["_alive"][old] & (households["_up"][old] >= 0)
+    homes, resident = persons["_up"][rows[~back]], persons["_home_before"][rows[~back]] >= 0
+    state.log("forced out", "households", np.unique(homes[resident]))
+    state.log("turned away", "households", np.setdiff1d(homes, homes[resident]))
     state.remove(rows[~back], "out-migration")
     state.join(rows[back], old[back], np.where(was[back] < CHILD, UNRELATED, was[back]))

@@ -1,6 +1,7 @@
 """A population's levels in time, and the changes that keep their hierarchy whole. All take arrays of rows."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from comppop.agents.meanings import (
     HEAD,
     MARRIED,
     NEVER_MARRIED,
+    OWNED,
     PARTNER,
     RELATIVE,
     TOO_YOUNG,
@@ -21,12 +23,14 @@ from comppop.agents.meanings import (
     Meanings,
 )
 from comppop.errors import InputError
+from comppop.expressions import Call, Name, Number, parse
 from comppop.hierarchy import geographies_of, parent_of, rows_in, zone_rows
 from comppop.population import CORE_LEVELS, PARENTS, WEIGHT, Population, key
 from comppop.streams import keyed_bits, keyed_uniform
 
 # A new unit's id is the number of its year, then this many bits of a hash of where it came from. It fits a float.
 _HASH_BITS = 44
+_YOUNGEST_PARENT = 12
 
 
 class State:
@@ -45,14 +49,39 @@ class State:
         self.housed = parent_of(population, "households") == "dwellings"
         for name in ("_home_before", "_zone_before", "_came_from", "_was"):
             self.persons.create(name, -1)
+        self.persons.create("_emigrated", False)
         self.households.create("_unsettled", True)
         self.households.create("_leaving", False)
         self.derived: dict[tuple[str, str], np.ndarray] = {}
         self._issued: dict[tuple[str, int], np.ndarray] = {}
+        self.counted: dict[str, np.ndarray] = {}
+        self.notes: list[str] = []
+        self.tenure_follows_dwelling = False
+        self.youngest_parent = _youngest_parent(population)
+
+    @cached_property
+    def polygons(self) -> np.ndarray | None:
+        """Each zone's boundary, if there are any."""
+        if "geometry" not in self.source.zones:
+            return None
+        import shapely
+
+        shapes = shapely.from_wkb(self.source.zones["geometry"].to_numpy(object, na_value=None))
+        shapely.prepare(shapes)
+        return shapes
+
+    def count(self, measure: str, zones: np.ndarray) -> None:
+        """Add one for each of these zones to a figure of the year's summary."""
+        self.counted[measure] = self.counted.get(measure, 0) + np.bincount(zones, minlength=self.zones.size)
+
+    def is_new(self, level: str) -> np.ndarray:
+        """Which rows were added this year."""
+        return self.levels[level]["_id"] >> _HASH_BITS == self.year - self.base_year + 1
 
     def open_books(self) -> None:
         """Whatever happens from here, between steps too, goes to the coming year's account."""
         self.journal, self._issued = Journal(), {}
+        self.counted = {name: 0 * counts for name, counts in self.counted.items()}
         everyone = np.arange(self.persons.size)
         self.persons["_home_before"][:] = self.ids("persons", everyone, "dwellings")
         self.persons["_zone_before"][:] = self.zone_of("persons", everyone)
@@ -130,7 +159,7 @@ class State:
         rows = rows[self.persons["_alive"][rows]]
         self.log(event, "persons", rows)
         homes = self.persons["_up"][rows]
-        self.persons["_alive"][rows] = False
+        self.persons["_alive"][rows], self.persons["_emigrated"][rows] = False, event != "death"
         self._depart(rows)
         self.households["_leaving"][homes[homes >= 0]] = event != "death"
         if event == "death" and len(coupled := homes[np.isin(self.relation(rows), (HEAD, PARTNER)) & (homes >= 0)]):
@@ -176,6 +205,7 @@ class State:
             ("employment", TOO_YOUNG),
         ):
             self.meanings.write(persons, name, born, meaning)
+        self._depart(born)
         self.log("birth", "persons", born, other_id=persons["_id"][mothers])
         self.log("gave birth", "persons", mothers, other_id=persons["_id"][born])
         return born
@@ -183,6 +213,10 @@ class State:
     def move(self, households: np.ndarray, dwellings: np.ndarray) -> None:
         self.households.attach(households, dwellings)
         self.households["_zone"][households] = self.dwellings["_zone"][dwellings]
+        if self.tenure_follows_dwelling:
+            codes = np.array([*(self.households.code("tenure", text) for text in self.dwellings.labels["tenure"]), -1])
+            self.households["tenure"][households] = codes[self.dwellings["tenure"][dwellings]]
+            self.households["has_owned"][households] |= self.meanings.read(self.dwellings, "tenure", dwellings) == OWNED
         self.derived.clear()
 
     def occupants(self) -> np.ndarray:
@@ -190,6 +224,15 @@ class State:
         rows, found = self.households.living(self.households["_up"] >= 0), np.full(self.dwellings.size, -1)
         found[self.households["_up"][rows]] = rows
         return found
+
+
+def _youngest_parent(population: Population) -> float:
+    """The least gap in age from a head to their child: as the link's hard rule has it, or else the shipped one's."""
+    for rule in population.manifest["rules"].get("persons", {}).get("rule", ()):
+        match parse(rule.get("require", "true")):
+            case Call(">=" | ">" as sign, (Call("-", (Name("age", "head"), Name("age", "child"))), Number(years))):
+                return years + (sign == ">")
+    return population.manifest.get("simulation", {}).get("youngest_parent", _YOUNGEST_PARENT)
 
 
 def _looked_up(column: np.ndarray, rows: np.ndarray) -> np.ndarray:

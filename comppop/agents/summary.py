@@ -46,4 +46,5 @@ def zone_figures(state: State, more: dict[str, np.ndarray]) -> pd.DataFrame:
 
 
 def books(state: State) -> dict[str, int]:
-    return {column: state.journal.counts[event] for events in BOOKS.values() for event, column in events.items()}
+    kept = (*BOOKS.values(), {"forced out": "forced_out", "turned away": "turned_away"})
+    return {column: state.journal.counts[event] for events in kept for event, column in events.items()}

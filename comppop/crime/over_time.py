@@ -10,7 +10,7 @@ from comppop.crime.regression import RiskModel
 from comppop.crime.what_ifs import Treatment, chosen
 from comppop.expressions import evaluate_mask, parse
 from comppop.mobility.model import MobilityModel
-from comppop.mobility.rates import Setup
+from comppop.mobility.setup import Setup
 from comppop.population import Population
 from comppop.spec.crime import CrimeScenario
 
@@ -63,7 +63,7 @@ class Victimisation:
             level[column][rows[struck]] = state.year
             state.log(f"victim of {name}", crime.unit, rows[struck])
             for measure, among in ((f"{name}_victims", struck), (f"{name}_repeat_victims", struck & again)):
-                model._counted[measure] = np.bincount(zone[among], minlength=state.zones.size)
+                state.count(measure, zone[among])
             restless = rows[struck][
                 state.chance(f"wish after {name}", crime.unit, rows[struck]) < settings.wish_to_move
             ]

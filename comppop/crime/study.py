@@ -88,10 +88,11 @@ def estimate_crime(
         about["scenario"] = plan.model_dump(mode="json", by_alias=True, exclude_defaults=True)  # type: ignore[assignment]
         if settings := plan.over_time:
             from comppop.crime.over_time import Victimisation
-            from comppop.mobility.rates import Setup
+            from comppop.mobility.calibration.tuning import anchored
+            from comppop.mobility.setup import Setup
             from comppop.mobility.simulate import run
 
-            mobility = Setup.load(path.parent / settings.mobility if settings.mobility else None)
+            mobility = anchored(Setup.load(path.parent / settings.mobility if settings.mobility else None), population)
             maker, seeds = (
                 Victimisation(plan, models, treatments, mobility, plan.seed),
                 range(plan.seed, plan.seed + settings.replicates),

@@ -1,10 +1,11 @@
-"""What the model's processes share: the state, the rates, and each household's latest event."""
+"""What the model's processes share: the state, the rates, the map, and each household's latest event."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from comppop.agents.state import State
+from comppop.mobility.distances import Distances
 from comppop.mobility.rates import Rates
 
 EVENTS = (
@@ -27,8 +28,13 @@ EVENTS = (
 class Market:
     state: State
     rates: Rates
+    distances: Distances
 
     def unsettle(self, households: np.ndarray, event: str) -> None:
         """Of a household's events in a year, the one latest in `EVENTS` sets how hard it searches."""
         latest = self.state.households["event"]
         latest[households] = np.maximum(latest[households], EVENTS.index(event))
+
+    def strain(self, response: str) -> float:
+        """A factor on a chance, which falls below 1 as the city's rents rise above the base year's."""
+        return float(self.state.figures["rent_level"] ** -self.state.figures[response])

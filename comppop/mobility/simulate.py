@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +17,9 @@ from comppop.io.parquet import open_writer, to_arrow
 from comppop.io.replacing import Inputs, folder_of, same
 from comppop.io.spreadsheets import csv_into, write_manifest
 from comppop.io.store import load, opened, write_population
+from comppop.mobility.calibration.tuning import anchored
 from comppop.mobility.model import MobilityModel
-from comppop.mobility.rates import Setup
+from comppop.mobility.setup import Setup
 from comppop.pipeline.workers import Progress, Workers, silent
 from comppop.population import Population
 from comppop.spec.scenario import Change, Scenario
@@ -87,7 +88,10 @@ def simulate(
         "notes": [CAVEAT, *_out_of_time(plan, population.manifest["spec"].get("year", 0), years)],
         "scenario": described,
     }
-    baseline, seeds = _Plain(Setup.load(plan.baseline)) if plan.baseline else None, range(seed, seed + replicates)
+    (progress or silent)("Anchoring", 0, 1)
+    setup, seeds = anchored(setup, population), range(seed, seed + replicates)
+    (progress or silent)("Anchoring", 1, 1)
+    baseline = _Plain(replace(Setup.load(plan.baseline), anchor=setup.anchor)) if plan.baseline else None
     parts: list[Scenario | Change] = [plan, *plan.change]
     files = [scenario, *(rate.file for part in parts for rate in part.rates.values())]
     with Workers(workers, backend, scheduler) as pool:
@@ -135,6 +139,7 @@ def run(
                 log = log or stack.enter_context(open_writer(events.schema, folder / "events.parquet"))
                 log.write_table(events)
         report("Simulating", years, years)
+        manifest = manifest | {"notes": [*getattr(model, "notes", ()), *manifest["notes"]]}
         tasks = [(maker, seed) for maker in (scenario, baseline) for seed in seeds if maker][1:]
         runs = [model.summary(by_zone=True)]
         if tasks:

@@ -3,12 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from comppop.agents.meanings import EMPLOYED, HEAD, MEANINGS, OWNED, PARTNER
+from comppop.agents.meanings import HEAD, MEANINGS, OWNED, PARTNER
 from comppop.agents.scope import LiveScope, derived
 from comppop.agents.state import State
 from comppop.errors import Faults, InputError, listing, located
 from comppop.expressions import evaluate, parse
 from comppop.hierarchy import ancestors
+from comppop.mobility.distances import locate_zones
+from comppop.mobility.housing.search import ZONE_TRAITS, learn_zone_traits
+from comppop.mobility.housing.tenure import learn_tenure
+from comppop.mobility.life.work import learn_work
+from comppop.mobility.market import EVENTS
 from comppop.population import CORE_LEVELS
 from comppop.spec.scenario import Scenario
 
@@ -18,11 +23,9 @@ NEEDED = {
     "dwellings": ("rooms", "value", "rent"),
     "buildings": ("year_built",),
 }
-_OF_ZONES = ("quality", "free_land", "shopping_access", "school_access", "transport_access")
+_OF_ZONES = (*ZONE_TRAITS, "free_land")
 _MAY_BE_BLANK = ("income", "value", "rent", "year_built", "education")
-AGE_BANDS = np.array([16, 20, 25, 35, 45, 55, 65, 75])
-QUANTILES = np.linspace(0, 1, 101)
-_LEAST_VACANCY, _AGE_AT_UNION, _BUILDING_LIFE, _MONTHS_OF_RENT = 0.02, 26, 150, 200
+_AGE_AT_UNION, _BUILDING_LIFE, _MONTHS_OF_RENT = 26, 150, 200
 
 
 def check_columns(state: State, scenario: Scenario) -> None:
@@ -50,6 +53,9 @@ def check_columns(state: State, scenario: Scenario) -> None:
             faults.errors.append(
                 InputError(f"the {level.name}' '{column}' is not a number", f"Give one under [columns.{level.name}].")
             )
+    if "seasonal" in state.dwellings and state.dwellings["seasonal"].dtype != bool:
+        mend = "Give a test under [columns.dwellings]."
+        faults.errors.append(InputError("the dwellings' 'seasonal' is not true or false", mend))
     faults.raise_any()
     state.derived.clear()
     heads = (
@@ -78,16 +84,9 @@ def _check(state: State, name: str, column: str) -> None:
         raise InputError(f"{blank.sum():,} {name} have a missing '{column}'", f"Fill it in with coalesce() {mapping}.")
 
 
-def income_class(state: State, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
-    employed = state.meanings.read(state.persons, "employment", rows) == EMPLOYED
-    return 2 * np.searchsorted(AGE_BANDS, state.persons["age"][rows], "right") + employed
-
-
-def add_own_columns(state: State, free_land: np.ndarray) -> None:
+def add_own_columns(state: State, scenario: Scenario) -> None:
     """Columns that the population already has are kept. All the starting values are assumed."""
     persons, households, dwellings, zones = state.persons, state.households, state.dwellings, state.zones
-    incomes, classes = pd.Series(np.nan_to_num(persons["income"])), income_class(state)
-    tie_break = state.chance("income rank", "persons", np.arange(persons.size)) * 1e-6
     head, partner = state.with_role(HEAD), state.with_role(PARTNER)
     together = np.where(partner >= 0, np.minimum(persons["age"][head], persons["age"][partner]) - _AGE_AT_UNION, 0)
     age = (
@@ -96,26 +95,41 @@ def add_own_columns(state: State, free_land: np.ndarray) -> None:
     wear = (
         np.nan_to_num(age, nan=40) / _BUILDING_LIFE * 2 * state.chance("wear", "dwellings", np.arange(dwellings.size))
     )
+    land = scenario.parameters["free_land"] * np.bincount(dwellings["_zone"], minlength=zones.size)
     for level, name, blank, values in (
-        (persons, "income_rank", np.nan, (incomes + tie_break).groupby(classes).rank(pct=True)),
         (households, "years_together", 0.0, np.maximum(together, 0)),
         (households, "has_owned", False, state.meanings.read(households, "tenure") == OWNED),
+        (households, "restlessness", np.nan, np.nan),
         (dwellings, "condition", 1.0, np.clip(1 - wear, 0.1, 1)),
         (dwellings, "running_cost", 1.0, 1.0),
         (dwellings, "condemned", False, False),
         (zones, "price_index", 1.0, 1.0),
-        (zones, "free_land", 0.0, free_land),
+        (zones, "rent_index", 1.0, 1.0),
+        (zones, "free_land", 0.0, land),
     ):
         level.create(name, blank, level[name].copy() if name in level else values)
-    if "normal_vacancy" in state.memory:
-        return
+    persons.create("_qualified", False)
+    households.create("event", np.int32(EVENTS.index("none")))
+    households.labels["event"] = list(EVENTS)
+    state.memory.setdefault("interest_rate", scenario.parameters["interest_rate"])
+    if "income_steps" not in state.memory:
+        _learn_base_year(state)
+    for name in sorted({name for change in scenario.change for name in change.set} & set(ZONE_TRAITS)):
+        if name not in zones:
+            zones.create(name, 0.0)
+    state.tenure_follows_dwelling = True
+    state.counted |= {name: np.zeros(zones.size, np.int64) for name in ("built_by_change", "condemned_by_change")}
+
+
+def _learn_base_year(state: State) -> None:
+    dwellings = state.dwellings
     a_room = [pd.Series(dwellings[name] / np.maximum(dwellings["rooms"], 1)).median() for name in ("value", "rent")]
     months = a_room[0] / a_room[1] if min(a_room) > 0 and not np.isnan(a_room).any() else _MONTHS_OF_RENT
     dwellings["value"][:] = np.where(np.isnan(dwellings["value"]), dwellings["rent"] * months, dwellings["value"])
     dwellings["rent"][:] = np.where(np.isnan(dwellings["rent"]), dwellings["value"] / months, dwellings["rent"])
     if np.isnan(dwellings["value"]).any():
         raise InputError("some dwellings have neither a value nor a rent", "Give one under [columns.dwellings].")
-    by_class = [incomes[classes == n] for n in range(2 * len(AGE_BANDS) + 2)]
-    state.memory["incomes"] = [np.quantile(own if len(own) else incomes, QUANTILES).tolist() for own in by_class]
-    state.memory["normal_vacancy"] = max(1 - households.size / dwellings.size, _LEAST_VACANCY)
+    state.memory.pop("incomes", None)
     state.memory["median_income"] = max(float(np.median(derived(state, "households", "income"))), 1.0)
+    for learn in (learn_work, learn_tenure, learn_zone_traits, locate_zones):
+        learn(state)

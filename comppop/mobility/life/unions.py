@@ -1,17 +1,19 @@
-"""Demand: couples form, marry and part."""
+"""Couples form, marry and part."""
 
 import numpy as np
 import pandas as pd
-from numba import njit
 
 from comppop.agents.meanings import ADULT, CHILD, DIVORCED, FEMALE, HEAD, MALE, MARRIED, PARTNER
 from comppop.agents.scope import derived
 from comppop.expressions import Scope
+from comppop.mobility.life.matching import match_nearby
 from comppop.mobility.market import Market
 
 AGES = np.arange(ADULT, 101)
 # Those who could be chosen are this many times as numerous as those who look.
-_POOL = 8
+_POOL = 4
+# The shelves of the two sexes are kept this far apart, so that nobody is taken from the wrong one.
+_SHELVES_A_SEX = len(AGES) + 10
 
 
 def age_pairs() -> Scope:
@@ -59,7 +61,7 @@ def separation(market: Market) -> None:
 
 
 def union(market: Market) -> None:
-    """Each single looks with half their rate, and is chosen about as often, by someone who wants their age."""
+    """Each single looks with half their rate, and is chosen about as often, by someone nearby who wants their age."""
     state, rates, persons = market.state, market.rates, market.state.persons
     women, men, married = _couples(market)
     wed = np.flatnonzero(~married)[rates.happens("cohabitants_marry", "persons", women[~married])]
@@ -76,8 +78,6 @@ def union(market: Market) -> None:
         state.meanings.read(persons, "sex", singles),
         np.minimum(persons["age"][singles], AGES[-1]).astype(np.int64) - ADULT,
     )
-    shelf = sex[pool].astype(np.int64) * len(AGES) + age[pool]
-    order = np.lexsort((keenness[pool], shelf))
     seekers = singles[looking]
     tables = np.cumsum(
         [rates.over(name, age_pairs()).reshape(len(AGES), -1) for name in ("womans_partner_age", "mans_partner_age")],
@@ -88,27 +88,13 @@ def union(market: Market) -> None:
     wanted_sex = np.where(
         rates.happens("same_sex", "persons", seekers), sex[looking], FEMALE + MALE - sex[looking]
     ).astype(np.int64)
-    found = _take_from_shelves(wanted_sex, wanted_age, np.searchsorted(shelf[order], np.arange(2 * len(AGES) + 1)))
-    chosen = np.append(singles[pool[order]], -1)[found]
-    paired = (found >= 0) & (persons["_up"][chosen] != persons["_up"][seekers])
+    wanted, shelves = wanted_sex * _SHELVES_A_SEX + wanted_age, sex[pool].astype(np.int64) * _SHELVES_A_SEX + age[pool]
+    chosen = match_nearby(market, "union", "persons", seekers, wanted, singles[pool], shelves)
+    paired = (chosen >= 0) & (persons["_up"][chosen] != persons["_up"][seekers])
     _move_in(market, seekers[paired], chosen[paired])
     wed = paired & marrying[looking]
     _marry(market, seekers[wed], chosen[wed])
     _log_both(market, "cohabitation", seekers[paired & ~wed], chosen[paired & ~wed])
-
-
-@njit(cache=True, nogil=True)
-def _take_from_shelves(sex: np.ndarray, age: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """For each seeker, the keenest person left of the wanted sex and within three years of the wanted age, or -1."""
-    ages, found, following = (len(starts) - 1) // 2, np.full(len(age), -1), starts.copy()
-    for n in range(len(age)):
-        for gap in (0, 1, -1, 2, -2, 3, -3):
-            shelf = sex[n] * ages + age[n] + gap
-            if 0 <= age[n] + gap < ages and following[shelf] < starts[shelf + 1]:
-                found[n] = following[shelf]
-                following[shelf] += 1
-                break
-    return found
 
 
 def _marry(market: Market, first: np.ndarray, second: np.ndarray) -> None:

@@ -1,0 +1,43 @@
+"""What ties a baseline to its base year. It is tuned once, before the first year, and stored with the run."""
+
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+_DECIMALS = 4
+
+
+@dataclass
+class Anchor:
+    """With nothing in it, it leaves the model as its rates declare.
+
+    Attributes:
+        odds: By rate, a factor on the odds of its chance in each of `cells.py`'s cells.
+        forced: The rates whose factor applies even where the user gave the rate.
+        parameters: A factor on each of these parameters.
+        attraction: By zone's code and then by tenure: a constant, and a weight for each of a household's features.
+        growth: By tenure, the yearly growth in households that builders first expect.
+        targets: Each stated target, with what was `wanted` and what the last trial `achieved`.
+    """
+
+    odds: dict[str, np.ndarray] = field(default_factory=dict)
+    forced: list[str] = field(default_factory=list)
+    parameters: dict[str, float] = field(default_factory=dict)
+    attraction: dict[str, np.ndarray] = field(default_factory=dict)
+    growth: list[float] = field(default_factory=lambda: [0.0, 0.0])
+    targets: dict[str, dict[str, float]] = field(default_factory=dict)
+
+    def stored(self) -> dict[str, Any]:
+        arrays = {
+            name: {key: values.round(_DECIMALS).tolist() for key, values in getattr(self, name).items()}
+            for name in ("odds", "attraction")
+        }
+        return vars(self) | arrays
+
+    @classmethod
+    def restored(cls, stored: dict[str, Any]) -> Self:
+        arrays = {
+            name: {key: np.array(values) for key, values in stored[name].items()} for name in ("odds", "attraction")
+        }
+        return cls(**(stored | arrays))

@@ -1,0 +1,1 @@
+"""Anchor a baseline to its base year, and meet stated targets."""

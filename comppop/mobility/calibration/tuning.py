@@ -1,0 +1,118 @@
+"""Run trial years from the base year, tune the anchor in them, and throw the trial city away."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from comppop.agents.settling import close_year, settle
+from comppop.agents.state import State
+from comppop.errors import Caution, InputError, located, suggest
+from comppop.mobility.anchor import Anchor
+from comppop.mobility.calibration.attraction import Attraction
+from comppop.mobility.calibration.holds import Census, Hold, allowed, odds_of_work, step, usual_holds
+from comppop.mobility.calibration.targets import Targets
+from comppop.mobility.market import Market
+from comppop.mobility.setup import Setup
+from comppop.mobility.year import open_market, open_year, processes_of
+from comppop.population import Population
+
+# Each trial year's gain. The trial has a seed of its own, so that every replicate shares one anchor.
+_GAINS, _SEED = (1, 1, 0.8, 0.6, 0.45, 0.35, 0.3, 0.25), 2**53
+_MOST_TRIALS, _YEARS_KEPT, _NEAR_ENOUGH = 4, 4, 0.05
+
+
+def anchored(setup: Setup, population: Population) -> Setup:
+    """The setup with its anchor: the one it has, the one stored with a continued run, or else a new one."""
+    if setup.anchor is not None:
+        return setup
+    stored = population.manifest.get("simulation", {}).get("memory", {}).get("anchor")
+    if stored is None:
+        stored = (_tuned(setup, population) if setup.scenario.anchored else Anchor()).stored()
+    return replace(setup, anchor=Anchor.restored(stored))
+
+
+def missed_targets(setup: Setup) -> list[str]:
+    tuned, notes = setup.anchor.targets if setup.anchor else {}, []
+    for name in (name for name, target in setup.scenario.targets if target is not None):
+        wanted, achieved = (tuned.get(name, {}).get(part) for part in ("wanted", "achieved"))
+        if wanted is None or achieved is None:
+            why = "a continued run keeps the anchoring that it began with, and a process left out cannot be tuned"
+            notes.append(Caution(f"The target '{name}' has no effect: {why}."))
+        elif abs(achieved - wanted) > _NEAR_ENOUGH * wanted:
+            notes.append(Caution(f"The target '{name}' is {wanted:.4g}, and calibration reached {achieved:.4g}."))
+    return notes
+
+
+def _opened(setup: Setup, population: Population, anchor: Anchor) -> Market:
+    with located(setup.file):
+        return open_market(State(population, _SEED, setup.scenario.labels), setup, anchor)
+
+
+def _tuned(scenario: Setup, population: Population) -> Anchor:
+    setup, anchor = scenario.undisturbed(), Anchor()
+    if scenario.origin or scenario.scenario.change:
+        # A fault in the scenario is named before the time is spent.
+        _opened(scenario, population, Anchor())
+    market = _opened(setup, population, anchor)
+    work, targets = odds_of_work(market), Targets(setup, market)
+    every = [*usual_holds(Census.of(market.state)), *targets.holds()]
+    holds = [hold for hold in every if allowed(hold, market)]
+    tunable = sorted({"employed", "unemployed", *(name for hold in every for name in hold.levers)})
+    for name in sorted(set(setup.scenario.tune) - set(tunable)):
+        raise InputError(f"the rate '{name}' cannot be tuned", suggest(name, tunable), setup.file, "tune")
+    anchor.forced = sorted({*setup.scenario.tune, *(name for hold in holds if hold.stated for name in hold.levers)})
+    logs = [np.zeros(hold.groups.max() + 1) for hold in holds]
+    for trial in range(1, _MOST_TRIALS + 1):
+        _trial(market, holds, logs, work, targets)
+        spread = targets.spread_step(market)
+        if not spread or trial == _MOST_TRIALS:
+            break
+        _scale(anchor, "mobility_spread", spread)
+        market = _opened(setup, population, anchor)
+    anchor.targets = targets.report(_YEARS_KEPT)
+    return anchor
+
+
+def _scale(anchor: Anchor, parameter: str, log: float) -> None:
+    if log:
+        anchor.parameters[parameter] = float(np.clip(anchor.parameters.get(parameter, 1) * np.exp(log), 0.02, 3))
+
+
+def _odds(market: Market, holds: list[Hold], logs: list[np.ndarray]) -> dict[str, np.ndarray]:
+    odds: dict[str, np.ndarray] = {}
+    for hold, own in zip(holds, logs, strict=True):
+        for name, effect in allowed(hold, market).items():
+            odds[name] = odds.get(name, 1) * np.exp(np.sign(effect) * np.append(own, 0)[hold.groups])
+    return odds
+
+
+def _trial(
+    market: Market, holds: list[Hold], logs: list[np.ndarray], work: dict[str, np.ndarray], targets: Targets
+) -> None:
+    state, anchor = market.state, market.rates.anchor
+    attraction, processes = Attraction(state), processes_of(market.rates.scenario)
+    if "search" in processes:
+        processes["search"] = attraction.search
+    settle(state)
+    for done, gain in enumerate(_GAINS):
+        anchor.odds, market.rates.leverage = work | _odds(market, holds, logs), {}
+        attraction.keeping = done >= len(_GAINS) - _YEARS_KEPT
+        state.open_books()
+        state.year += 1
+        open_year(market, state.year)
+        attraction.open_year(state)
+        before = Census.of(state)
+        for process in processes.values():
+            process(market)
+            settle(state)
+        after = Census.of(state)
+        attraction.close_year(state)
+        logs[:] = [step(hold, own, market, before, after, gain) for hold, own in zip(holds, logs, strict=True)]
+        _scale(anchor, "distance_decay", gain * targets.decay_step(market, before, after))
+        close_year(state)
+        # The trial's builders know the growth at once, so that the rates are not tuned to a shortage.
+        anchor.growth = attraction.growth
+        for name in ("expected_growth", "under_way"):
+            state.memory.pop(name, None)
+    anchor.odds = work | _odds(market, holds, logs)
+    anchor.attraction = attraction.frozen(state.geographies["zone"].codes)

@@ -1,0 +1,111 @@
+"""Refuse a scenario that cannot mean what it says, before the first year."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from comppop.agents.meanings import MEANINGS
+from comppop.agents.scope import LiveScope
+from comppop.errors import Faults, InputError, located, suggest
+from comppop.expressions import Call, Name, Node, Number, Scope, Text, evaluate, evaluate_mask, fold, parse, parse_band
+from comppop.expressions.tree import walk
+from comppop.mobility.life.unions import age_pairs
+from comppop.mobility.rates import AMOUNTS, WEIGHTS, Rates, check_range
+from comppop.mobility.setup import Rate
+
+# The level that each rate is read on. The others are read on persons.
+_READ_ON = {
+    "households": (
+        "flat_mate_joining",
+        "demand_change",
+        "in_migration",
+        "out_migration",
+        "search_intensity",
+        "buying",
+        "rooms_wanted",
+        "failed_search_out_migration",
+        "weight_",
+    ),
+    "dwellings": ("renovation", "cost_change", "splitting", "combining", "demolition", "tenure_conversion"),
+    "buildings": ("construction",),
+    "pairs": ("womans_partner_age", "mans_partner_age"),
+}
+# These are not the chances of an event, so there is no count of them to align.
+_NOT_EVENTS = ("employed", "unemployed", *WEIGHTS, *(name for name in AMOUNTS if name != "construction"))
+_NOBODY = np.zeros(0, np.int64)
+
+
+def level_of(rate: str) -> str:
+    return next((level for level, names in _READ_ON.items() if rate.startswith(names)), "persons")
+
+
+def check_scenario(rates: Rates) -> None:
+    """Name every missing attribute and unknown label now, and not years into the run."""
+    faults, state, scenario = Faults(), rates.state, rates.scenario
+    for name in scenario.rates:
+        level = level_of(name)
+        with faults:
+            if name in scenario.align and name.startswith(_NOT_EVENTS):
+                raise InputError(f"'{name}' is no event", "Align only the chances of events.", place="align")
+            if name == "education" and name not in state.persons:
+                continue
+            scope = age_pairs() if level == "pairs" else LiveScope(state, level, _NOBODY, by_meaning=True)
+            with located(rates.file, f"rates.{name}"):
+                for own in rates.declared:
+                    if name in own:
+                        check_rate(name, own[name], scope)
+            rates.over(name, scope, always=True)
+    for number, change in enumerate(scenario.change, 1):
+        tests = [
+            ("demolish", "dwellings", change.demolish),
+            ("build.like", "buildings", change.build and change.build.like),
+        ]
+        for key, level, test in (each for each in tests if each[2]):
+            with faults, located(rates.file, f"change[{number}].{key}"):
+                evaluate_mask(parse(str(test)), scope := LiveScope(state, level, np.arange(1)))
+                _check_labels(scope, _sought(parse(str(test))))
+        for name, text in change.set.items():
+            with faults, located(rates.file, f"change[{number}].set.{name}"):
+                scope = LiveScope(state, "zones", np.arange(1))
+                if name not in state.zones:
+                    raise InputError(f"the zones have no '{name}'", "Give its first values under [columns.zones].")
+                if state.zones[name].dtype.kind != "f" or isinstance(evaluate(parse(text), scope), pd.Categorical):
+                    raise InputError("only numbers can be set", "Give the zones a number for it.")
+                _check_labels(scope, _sought(parse(text)))
+    for name, term in scenario.utility.items():
+        with faults, located(rates.file, f"utility.{name}.of"):
+            evaluate(parse(term.of), scope := LiveScope(state, "dwellings", _NOBODY, by_meaning=True))
+            _check_labels(scope, _sought(parse(term.of)))
+    faults.raise_any()
+
+
+def check_rate(name: str, rate: Rate, scope: Scope) -> None:
+    if not rate.times and (isinstance(rate.value, Number) or not rate.declared.value):
+        figures = np.array([getattr(rate.value, "value", 0)]) if rate.declared.value else rate.figures
+        check_range(name, figures[~np.isnan(figures)])
+    sought = [pair for tree in (rate.value, rate.times) if tree for pair in _sought(tree)]
+    for column, labels in rate.labels.items():
+        own = Name(*column.split(".", 1)[::-1])
+        # A file may cover more places or kinds than this city has.
+        if not rate.declared.file or own.name in (*MEANINGS, "event"):
+            sought += [(own, label) for label in labels if not parse_band(label) and fold(label) != "na"]
+    _check_labels(scope, iter(sought))
+
+
+def _sought(tree: Node) -> Iterator[tuple[Name, str]]:
+    for part in walk(tree):
+        if isinstance(part, Call) and part.function in ("==", "!=", "in", "not in"):
+            for column in (each for each in part.arguments if isinstance(each, Name)):
+                yield from ((column, other.value) for other in part.arguments if isinstance(other, Text))
+
+
+def _check_labels(scope: Scope, sought: Iterator[tuple[Name, str]]) -> None:
+    for name, text in sought:
+        owner = scope.children[name.owner][0] if name.owner in scope.children else scope
+        column = owner.column(name if owner is scope else Name(name.name))
+        if isinstance(column, pd.Categorical) and fold(text) not in map(fold, column.categories):
+            problem = f"'{name}' has no label '{text}'"
+            if name.name in MEANINGS and getattr(scope, "by_meaning", False):
+                problem = f"rates read '{name.name}' by its meanings, and '{text}' is none"
+            raise InputError(problem, suggest(text, column.categories))

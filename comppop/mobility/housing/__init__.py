@@ -1,0 +1,1 @@
+"""The housing market: search, tenure, supply and prices."""

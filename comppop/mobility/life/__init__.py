@@ -1,0 +1,1 @@
+"""Life events, which make the demand for housing."""

@@ -1,0 +1,119 @@
+"""Work and income. Each person has a lasting rank for both, among those of their age, sex and education."""
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from comppop.agents.meanings import EMPLOYED, INACTIVE, TOO_YOUNG, UNEMPLOYED
+from comppop.agents.state import State
+from comppop.mobility.cells import AGES, CELLS, PERSON_SHAPE, bands_of, cells_of
+from comppop.mobility.market import Market
+
+JOB = ("occupation", "industry")
+_STEPS, _FEWEST_IN_A_CELL, _USUAL_WORKING_AGE, _DONORS = 32, 20, 16, 20_000
+
+
+def learn_work(state: State) -> None:
+    """Take the working age, everyone's ranks and each cell's incomes from the base year."""
+    persons = state.persons
+    status = state.meanings.read(persons, "employment")
+    young = persons["age"][status == TOO_YOUNG]
+    state.memory["working_age"] = int(min(young.max() + 1, 18)) if len(young) else _USUAL_WORKING_AGE
+    rows = persons.living(persons["age"] >= state.memory["working_age"])
+    cells, incomes = cells_of(state, "persons", rows), np.nan_to_num(persons["income"][rows])
+    classes = 2 * cells + (status[rows] == EMPLOYED)
+    for name, groups, values in (("income_rank", classes, incomes), ("work_rank", cells, status[rows])):
+        persons.create(name, np.nan)
+        persons[name][rows] = _ranks(groups, values, state.chance(name, "persons", rows))
+    state.memory["income_steps"] = _income_steps(classes, incomes).round().astype(np.int64).tolist()
+
+
+def _ranks(groups: np.ndarray, values: np.ndarray, ties: np.ndarray) -> np.ndarray:
+    """From 0 to 1 within each group. Equal values are in the order of `ties`."""
+    order = np.argsort(ties)
+    order = order[np.argsort(values[order], kind="stable")]
+    order, counts = order[np.argsort(groups[order].astype(np.int16), kind="stable")], np.bincount(groups)
+    position = np.empty(len(order))
+    position[order] = np.arange(len(order))
+    return (position - (np.cumsum(counts) - counts)[groups] + 0.5) / counts[groups]
+
+
+def _income_steps(classes: np.ndarray, incomes: np.ndarray) -> np.ndarray:
+    """For each cell, out of work and in it: the mean income of each equal slice. A thin cell borrows from its like."""
+    band, sex, _, employed = np.unravel_index(np.arange(2 * CELLS["persons"]), (*PERSON_SHAPE, 2))
+    counts, table = np.bincount(classes, minlength=len(band)), np.zeros((len(band), _STEPS))
+    pieces = np.split(incomes[np.argsort(classes.astype(np.int16), kind="stable")], np.cumsum(counts)[:-1])
+    for n in range(len(band)):
+        works = employed == employed[n]
+        near = [works & (np.abs(band - band[n]) <= gap) for gap in range(PERSON_SHAPE[0])]
+        pools = [np.arange(len(band)) == n, near[0] & (sex == sex[n]), *near, counts > 0]
+        pool = next((pool for pool in pools if counts[pool].sum() >= _FEWEST_IN_A_CELL), pools[-1])
+        own = np.sort(np.concatenate([np.zeros(0), *(pieces[k] for k in np.flatnonzero(pool))]))
+        running = np.interp(np.linspace(0, len(own), _STEPS + 1), np.arange(len(own) + 1), np.append(0, np.cumsum(own)))
+        table[n] = np.diff(running) * _STEPS / max(len(own), 1)
+    return table
+
+
+def _shaken(state: State, name: str, rows: np.ndarray, persistence: float) -> np.ndarray:
+    """This year's rank, which strays from the lasting one and leaves it as it was."""
+    lasting = state.persons[name]
+    new = rows[np.isnan(lasting[rows])]
+    lasting[new] = state.chance(name, "persons", new)
+    own, luck = (ndtri(u.clip(1e-9, 1 - 1e-9)) for u in (lasting[rows], state.chance(f"{name} luck", "persons", rows)))
+    return ndtr(persistence * own + np.sqrt(1 - persistence**2) * luck)
+
+
+def work(market: Market) -> None:
+    """Both are drawn anew by chance, and whenever someone enters another age band or qualifies."""
+    state, rates, persons = market.state, market.rates, market.state.persons
+    youngest = state.memory["working_age"]
+    adults = persons.living(persons["age"] >= youngest)
+    age, status = persons["age"][adults], state.meanings.read(persons, "employment", adults)
+    qualified = persons["_qualified"][adults]
+    entering = (bands_of(age, AGES) != bands_of(age - 1, AGES)) | (status == TOO_YOUNG) | (age == youngest) | qualified
+    persons["_qualified"][:] = False
+    redrawn = np.flatnonzero(rates.happens("work_change", "persons", adults) | entering)
+    rows = adults[redrawn]
+    rank = _shaken(state, "work_rank", rows, state.figures["work_persistence"])
+    working, seeking = (rates.of(name, "persons", rows) for name in ("employed", "unemployed"))
+    new = np.where(rank < working, EMPLOYED, np.where(rank < working + seeking, UNEMPLOYED, INACTIVE))
+    differs = new != status[redrawn]
+    changed, status[redrawn] = redrawn[differs], new
+    _take_jobs(state, adults[redrawn[(new == EMPLOYED) & (differs | qualified[redrawn])]], adults[status == EMPLOYED])
+    state.meanings.write(persons, "employment", adults[changed], status[changed])
+    for event, meaning in (("found work", EMPLOYED), ("became unemployed", UNEMPLOYED), ("became inactive", INACTIVE)):
+        state.log(event, "persons", adults[changed[status[changed] == meaning]])
+    entering[changed] = True
+    paid_anew = entering | rates.happens("income_change", "persons", adults)
+    _pay(state, adults[paid_anew], status[paid_anew] == EMPLOYED)
+    market.unsettle(persons["_up"][adults[changed]], "income change")
+    state.derived.clear()
+
+
+def _pay(state: State, rows: np.ndarray, employed: np.ndarray) -> None:
+    """Incomes are in the base year's money."""
+    table, kind = np.array(state.memory["income_steps"]), 2 * cells_of(state, "persons", rows) + employed
+    position = _shaken(state, "income_rank", rows, state.figures["income_persistence"]) * _STEPS - 0.5
+    low = position.astype(np.int64).clip(0, _STEPS - 2)
+    step = table[kind, low + 1] - table[kind, low]
+    state.persons["income"][rows] = np.round(table[kind, low] + (position - low).clip(0, 1) * step)
+    state.log("income change", "persons", rows)
+
+
+def _take_jobs(state: State, rows: np.ndarray, workers: np.ndarray) -> None:
+    """Each takes the job of a worker of the same sex and education, or else of the nearest kind."""
+    persons, columns = state.persons, [name for name in JOB if name in state.persons]
+    if not columns or not len(rows):
+        return
+    donors = workers[:: len(workers) // _DONORS + 1]
+    for name in columns:
+        known = persons[name][donors] >= 0 if name in persons.labels else ~np.isnan(persons[name][donors])
+        donors = donors[known] if known.any() else donors
+    donors = donors[~np.isin(donors, rows)]
+    if not len(donors):
+        return
+    ours, theirs = (cells_of(state, "persons", each) % (PERSON_SHAPE[1] * PERSON_SHAPE[2]) for each in (rows, donors))
+    order = np.argsort(theirs.astype(np.int8), kind="stable")
+    start, end = (np.searchsorted(theirs[order], ours, side) for side in ("left", "right"))
+    chosen = start + (state.chance("job", "persons", rows) * (end - start)).astype(np.int64)
+    for name in columns:
+        persons[name][rows] = persons[name][donors[order[np.minimum(chosen, len(order) - 1)]]]

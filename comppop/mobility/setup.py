@@ -1,0 +1,98 @@
+"""A scenario with its rate files read."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from comppop.errors import InputError
+from comppop.expressions import Name, Scope, evaluate_numbers, parse
+from comppop.io.files import Files
+from comppop.io.labels import match_labels
+from comppop.io.tables import one_spelling
+from comppop.mobility.anchor import Anchor
+from comppop.spec.scenario import Change, RateTable, Scenario, load_scenario
+from comppop.spec.sources import Source
+
+_SMALL_RANGE = 1000
+
+
+class Rate:
+    """A figure for each unit of a scope. It is `shipped` if it is declared as in the defaults."""
+
+    def __init__(self, declared: RateTable, files: Files, shipped: bool = False) -> None:
+        self.shipped = shipped
+        self.declared, self.value = declared, parse(declared.value or "1")
+        self.times = parse(declared.times) if declared.times else None
+        self.labels, figures = (
+            {name: list(declared.values) for name in declared.by},
+            np.array(list(declared.values.values())),
+        )
+        if declared.file:
+            sheet = files.sheet(Source(file=declared.file), [declared.column])
+            by = declared.by or [name for name in sheet.columns if name != sheet.name(declared.column)]
+            if not by:
+                raise InputError("it has no column of labels", "Add one, or write the rate as a number.", sheet.path)
+            texts = [one_spelling(sheet.text(name, required=True)) for name in by]
+            for row in np.flatnonzero(pd.DataFrame(dict(enumerate(texts)), range(len(sheet))).duplicated())[:1]:
+                raise sheet.fault(row, declared.column, "this row repeats the labels of an earlier one", "Keep one.")
+            self.labels = {name: list(text.categories) for name, text in zip(by, texts, strict=True)}
+            figures = np.full([len(text.categories) for text in texts], np.nan)
+            figures[tuple(text.codes for text in texts)] = sheet.numbers(declared.column)
+        self.figures = np.pad(figures, (0, 1), constant_values=np.nan)
+        if declared.otherwise is not None:
+            self.figures[np.isnan(self.figures)] = declared.otherwise
+        self._of_whole_numbers: dict[str, np.ndarray] = {}
+
+    def __call__(self, scope: Scope) -> np.ndarray:
+        if self.declared.value:
+            values = evaluate_numbers(self.value, scope)
+        else:
+            columns = {name: scope.column(Name(*name.split(".", 1)[::-1])) for name in self.labels}
+            values = self.figures[tuple(self._codes(name, column) for name, column in columns.items())]
+            for row in np.flatnonzero(np.isnan(values))[:1]:
+                unit = ", ".join(f"{name} {column[row]}" for name, column in columns.items())
+                raise InputError(f"it has no figure for {unit}", "Add one, or set 'otherwise'.")
+        return values * evaluate_numbers(self.times, scope) if self.times else values
+
+    def _codes(self, name: str, column: np.ndarray | pd.Categorical) -> np.ndarray:
+        """Ages and the like are looked up in a list, which is far quicker than matching them each year."""
+        if isinstance(column, np.ndarray) and len(column) and 0 <= column.min() <= column.max() < _SMALL_RANGE:
+            whole = column.astype(np.int64)
+            if (whole == column).all():
+                if name not in self._of_whole_numbers:
+                    self._of_whole_numbers[name] = match_labels(np.arange(_SMALL_RANGE), self.labels[name])
+                return self._of_whole_numbers[name][whole]
+        return match_labels(column, self.labels[name])
+
+
+@dataclass(frozen=True)
+class Setup:
+    """It can go to another machine. `rates` has the scenario's own, then each change's.
+
+    `origin` is the first baseline under it, which is the one to be anchored. `anchor` is that work, if it is done.
+    """
+
+    scenario: Scenario
+    rates: list[dict[str, Rate]]
+    file: str
+    targets: dict[str, Rate]
+    origin: "Setup | None" = None
+    anchor: Anchor | None = None
+
+    @classmethod
+    def load(cls, path: str | Path | None) -> "Setup":
+        scenario, files, usual = load_scenario(Path(path) if path else None), Files(Path()), load_scenario(None).rates
+        parts: list[Scenario | Change] = [scenario, *scenario.change]
+        rates = [{name: Rate(rate, files, rate == usual.get(name)) for name, rate in p.rates.items()} for p in parts]
+        targets = {name: Rate(target, files) for name, target in scenario.targets if isinstance(target, RateTable)}
+        under = cls.load(scenario.baseline) if scenario.baseline else None
+        return cls(scenario, rates, str(path or ""), targets, under and (under.origin or under))
+
+    def undisturbed(self) -> "Setup":
+        """The first baseline, with none of its changes or totals."""
+        origin = self.origin or self
+        return replace(
+            origin, scenario=origin.scenario.model_copy(update={"change": [], "align": {}}), rates=origin.rates[:1]
+        )

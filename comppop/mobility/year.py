@@ -1,0 +1,73 @@
+"""The processes of a year, in order, and the figures that they all read."""
+
+from collections.abc import Callable
+
+from comppop.agents.state import State
+from comppop.errors import InputError, located, suggest
+from comppop.mobility.anchor import Anchor
+from comppop.mobility.checking import check_scenario
+from comppop.mobility.distances import Distances
+from comppop.mobility.housing import builders, interventions, prices, search, supply, tenure
+from comppop.mobility.life import leaving, lives, migration, unions, work
+from comppop.mobility.market import EVENTS, Market
+from comppop.mobility.rates import Rates
+from comppop.mobility.setup import Setup
+from comppop.mobility.start import add_own_columns, check_columns
+from comppop.spec.scenario import Scenario
+
+Process = Callable[[Market], None]
+_PROCESSES: tuple[Process, ...] = (
+    lives.death,
+    lives.birth,
+    lives.ageing,
+    unions.separation,
+    unions.union,
+    leaving.leaving_home,
+    leaving.flat_mates,
+    lives.education,
+    work.work,
+    migration.demand_change,
+    migration.migration,
+    interventions.interventions,
+    supply.conversion,
+    tenure.tenure_conversion,
+    supply.condemnation,
+    builders.construction,
+    search.search,
+    supply.demolition,
+    prices.prices,
+)
+_MOVES = ("separation", "union", "leaving_home", "flat_mates", "demand_change", "search")
+
+
+def processes_of(scenario: Scenario) -> dict[str, Process]:
+    known = {process.__name__: process for process in _PROCESSES}
+    for name in sorted(set(scenario.without) - {*known, "moves"}):
+        raise InputError(f"there is no process '{name}'", suggest(name, [*known, "moves"]), place="without")
+    off = {*scenario.without, *(_MOVES if "moves" in scenario.without else ())}
+    return {name: process for name, process in known.items() if name not in off}
+
+
+def open_market(state: State, setup: Setup, anchor: Anchor) -> Market:
+    """Check the population and the scenario against each other, and make them ready to run."""
+    with located(setup.file):
+        processes_of(setup.scenario)
+        check_columns(state, setup.scenario)
+        add_own_columns(state, setup.scenario)
+        market = Market(state, Rates(setup, state, anchor), Distances(state))
+        open_year(market, state.year)
+        check_scenario(market.rates)
+    return market
+
+
+def open_year(market: Market, year: int) -> None:
+    state, rates = market.state, market.rates
+    state.households["event"][:] = EVENTS.index("none")
+    given = dict(rates.scenario.parameters)
+    for change in rates.scenario.change:
+        if rates.first_year(change) <= year <= (change.until or year):
+            given |= change.parameters
+    state.figures = {name: value * rates.anchor.parameters.get(name, 1) for name, value in given.items()}
+    state.figures |= {name: state.memory[name] for name in ("normal_vacancy", "median_income")} | prices.levels(state)
+    stock, vacant = tenure.stock_and_vacant(state)
+    state.figures["vacancy"] = vacant.sum() / max(stock.sum(), 1)
