@@ -63,7 +63,7 @@ class Caution(str):
 
 def note_on(text: str, amount: float, count: float) -> str:
     """The note, as a warning if the amount that it speaks of is over 1% of the count."""
-    return Caution(text) if amount > 0.01 * count else text
+    return Caution(text) if abs(amount) > 0.01 * abs(count) else text
 
 
 def cautions(notes: Iterable[str]) -> list[str]:

@@ -72,9 +72,11 @@ def demo(out: Out = Path("comppop-demo")) -> None:
 @app.command()
 def add(folder: Folder, spec: SpecFile, out: Out, data: Data = None, seed: Seed = None) -> None:
     """Add attributes to a built population."""
+    from comppop.population import notes_of
+
     before = comppop.load(folder)
     after = comppop.add_attributes(before, spec, out, data=data, seed=seed)
-    show_notes(after.manifest["notes"][len(before.manifest["notes"]) :])
+    show_notes(notes_of(after.manifest)[len(before.manifest["notes"]) :])
     print(f"Wrote {out}")
 
 

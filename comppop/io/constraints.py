@@ -7,10 +7,9 @@ import pandas as pd
 from scipy import sparse
 
 from comppop.census import Areas, Constraint, Microdata
-from comppop.errors import SHOWN, Caution, Faults, InputError, listing, located, nearest, raise_all, suggest
+from comppop.errors import SHOWN, Caution, Faults, InputError, listing, located, nearest, note_on, raise_all, suggest
 from comppop.expressions import Column, Name, Scope, evaluate_mask, evaluate_numbers, find_name, fold, parse, parse_band
 from comppop.expressions.bands import DATE, DOTTED, numbers_in
-from comppop.io.amounts import weighed
 from comppop.io.labels import doubtful_bands, match_labels, mistyped
 from comppop.io.samples import scopes
 from comppop.io.tables import Counts, is_total
@@ -49,7 +48,7 @@ def make_constraint(read: Counts, table: Table, sample: Microdata, areas: Areas,
             f"Table '{table.name}': no sample record falls in {listing(np.array(read.cells)[wanted != 0])}, "
             f"where the table counts {wanted.sum():,.10g}. That error cannot be avoided."
         )
-        notes.append(weighed(note, wanted.sum(), np.nansum(counts)))
+        notes.append(note_on(note, wanted.sum(), np.nansum(counts)))
     overlapping = (cell_of >= 0).sum() < len(rows)
     if not table.sum and not overlapping:
         partial = bool(table.cells and (cell_of < 0).any()) or bool(sample.filtered_on & set(map(fold, read.labels)))
@@ -218,7 +217,7 @@ def _check_match(
         )
         slips = (near for value in values[:SHOWN] if not numbers_in(value) and (near := nearest(value, labels, 0.85)))
         note += f" Did you mean '{slip}'?" if (slip := next(slips, None)) else ""
-        notes.append(weighed(note, (codes < 0).sum(), len(codes)))
+        notes.append(note_on(note, (codes < 0).sum(), len(codes)))
 
 
 def by_area(read: Counts, table: Table, areas: Areas, notes: list[str]) -> np.ndarray:
@@ -236,5 +235,5 @@ def by_area(read: Counts, table: Table, areas: Areas, notes: list[str]) -> np.nd
             mend = "Add the rows, with 0 for an empty area or 'x' for unknown counts. Codes must match to the letter."
             raise InputError(problem, mend)
         note = f"Table '{table.name}': {problem}, and does not constrain it ({len(absent):,} of {len(counts):,} areas)."
-        notes.append(weighed(note, len(absent), len(counts)))
+        notes.append(note_on(note, len(absent), len(counts)))
     return counts

@@ -7,10 +7,9 @@ import pandas as pd
 import shapely
 
 from comppop.census import Lots, stock_changes
-from comppop.errors import InputError, listing, located
+from comppop.errors import InputError, listing, located, note_on
 from comppop.expressions import evaluate, evaluate_mask, evaluate_numbers, parse
 from comppop.expressions.columns import as_text
-from comppop.io.amounts import weighed
 from comppop.io.files import Files
 from comppop.io.geography import Shapes
 from comppop.io.labels import match_labels
@@ -66,7 +65,7 @@ def read_parcels(
         changes.append(stock_changes(change, names[zone[hit & kept]], ids[hit & kept].astype(str)))
         if change.startswith("left out:") and (lost := int((hit & kept).sum())):
             note = f"{sheet.path.name}: {lost:,} of {selected.sum():,} parcels were {change}."
-            files.notes.append(weighed(note, lost, selected.sum()))
+            files.notes.append(note_on(note, lost, selected.sum()))
         kept = kept & ~hit if change in left_out else kept
     rows = np.flatnonzero(kept)[np.argsort(zone[kept], kind="stable")]
     with located(sheet.path, "code"):

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from comppop.census import Microdata
-from comppop.errors import SHOWN, Caution, InputError, listing, located, nearest
+from comppop.errors import SHOWN, Caution, InputError, listing, located, nearest, note_on
 from comppop.expressions import Name, Scope, evaluate, evaluate_mask, find_name, fold, names, parse, parse_band
-from comppop.io.amounts import weighed
 from comppop.io.files import Files
 from comppop.io.labels import match_labels, mistyped, one_spelling
 from comppop.io.sheet import Sheet
@@ -182,7 +181,7 @@ def _usable(scope: Scope, sample: Sample, sheet: Sheet, files: Files) -> tuple[n
     files.notes.extend(mistyped(parse(sample.filter or "true"), scope, f"{sheet.path.name}, filter"))
     if out := int((~passed).sum()):
         note = f"{sheet.path.name}: the filter leaves out {out:,} of {len(passed):,} records."
-        files.notes.append(weighed(note, out, len(passed)))
+        files.notes.append(note_on(note, out, len(passed)))
     weights = np.ones(len(passed))
     if sample.weight in sample.derive:
         with located(sheet.path, "weight"):
@@ -197,7 +196,7 @@ def _usable(scope: Scope, sample: Sample, sheet: Sheet, files: Files) -> tuple[n
     kept = passed & (weights > 0)
     if out := int((passed & ~kept).sum()):
         note = f"{sheet.path.name}: {out:,} records have weight 0 and are never drawn, of {passed.sum():,} in all."
-        files.notes.append(weighed(note, out, passed.sum()))
+        files.notes.append(note_on(note, out, passed.sum()))
     if not kept.any():
         raise InputError("no record passes the filter with a weight above 0", "Loosen the filter.", sheet.path)
     return kept, weights

@@ -8,12 +8,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from comppop.errors import SHOWN, Caution, InputError, listing
+from comppop.errors import SHOWN, Caution, InputError, listing, note_on
 from comppop.expressions import find_name, fold
 from comppop.expressions.bands import DOTTED
 from comppop.grouping import combine_codes
 from comppop.io import own_totals
-from comppop.io.amounts import weighed
 from comppop.io.count_columns import cell_values, companions, holds_text, is_compound, notes_on_runs
 from comppop.io.files import Files
 from comppop.io.labels import one_spelling
@@ -89,10 +88,10 @@ def _with_own_totals(read: Counts, table: Table, zone: str | None, files: Files)
         note = (
             f"{name}: {filled.sum():,} blank or suppressed counts follow from its own totals, and add {amount:,.10g}."
         )
-        files.notes.append(weighed(note, amount, np.nansum(counts)))
+        files.notes.append(note_on(note, amount, np.nansum(counts)))
     if unknown := int(np.isnan(counts).sum()):
         note = f"{name}: {unknown:,} counts are blank or suppressed, of {counts.size:,}, and are left unconstrained."
-        files.notes.append(weighed(note, unknown, counts.size))
+        files.notes.append(note_on(note, unknown, counts.size))
     mismatches = list(own_totals.mismatches(totals, read.counts, read.areas, name))
     return replace(read, counts=counts, stated=stated, mismatches=mismatches)
 
@@ -106,7 +105,7 @@ def _inflated(read: Counts, table: Table, files: Files) -> Counts:
         f"{read.sheet.path.name}: the counts are a {table.fraction * 100:.3g}% sample, and were inflated "
         f"from {before:,.0f} to {before / table.fraction:,.0f}."
     )
-    files.notes.append(weighed(note, 1 / table.fraction - 1, 1))
+    files.notes.append(note_on(note, 1 / table.fraction - 1, 1))
     stated = None if read.stated is None else read.stated / table.fraction
     return replace(read, counts=read.counts / table.fraction, stated=stated)
 
