@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from comppop.crime.predictors import rank_predictors
     from comppop.crime.study import CrimeStudy, estimate_crime
     from comppop.errors import ComppopError, InputError, LinkError
+    from comppop.experiments.backtest import backtest
+    from comppop.experiments.rates import estimate_rates
     from comppop.exports.export import export
     from comppop.graphs.inspection import breaking, household_shapes, judge
     from comppop.graphs.network import graph
@@ -57,11 +59,13 @@ __all__ = [
     "Starter",
     "Validation",
     "add_attributes",
+    "backtest",
     "breaking",
     "build",
     "check",
     "copy_shipped",
     "estimate_crime",
+    "estimate_rates",
     "estimate_rules",
     "experiment",
     "export",
@@ -102,11 +106,13 @@ _HOMES = {
     "Starter": "starters.folders",
     "Validation": "validation.validation",
     "add_attributes": "pipeline.additions",
+    "backtest": "experiments.backtest",
     "breaking": "graphs.inspection",
     "build": "pipeline.build",
     "check": "pipeline.checking",
     "copy_shipped": "starters.folders",
     "estimate_crime": "crime.study",
+    "estimate_rates": "experiments.rates",
     "estimate_rules": "pipeline.learning",
     "experiment": "pipeline.experiment",
     "export": "exports.export",

@@ -5,7 +5,7 @@ import io
 import os
 import sys
 
-from comppop.cli import building, evidence, models, starting, views  # noqa: F401 (they add their commands)
+from comppop.cli import building, evidence, models, rates, starting, views  # noqa: F401 (they add their commands)
 from comppop.cli.options import app
 from comppop.errors import ComppopError, InputError, reason_for
 from comppop.io.caches import find_font_cache

@@ -94,5 +94,7 @@ class Setup:
         """The first baseline, with none of its changes or totals."""
         origin = self.origin or self
         return replace(
-            origin, scenario=origin.scenario.model_copy(update={"change": [], "align": {}}), rates=origin.rates[:1]
+            origin,
+            scenario=origin.scenario.model_copy(update={"change": [], "align": {}, "control": []}),
+            rates=origin.rates[:1],
         )

@@ -7,7 +7,9 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from comppop.errors import InputError, suggest
 from comppop.limits import BASELINES
+from comppop.spec.controls import Control
 from comppop.spec.loading import Expression, Label, Model, listed, load_toml
+from comppop.spec.measures import Measure
 from comppop.spec.shipped import shipped
 
 # The least and the most of each parameter. Any other is from 0 to 1.
@@ -109,6 +111,9 @@ class Scenario(Model):
     tune: Annotated[list[str], listed] = []
     targets: Targets = Targets()
     utility: dict[str, UtilityTerm] = {}
+    control: list[Control] = []
+    measures: dict[str, Measure] = {}
+    every: int | None = Field(default=None, ge=1)
 
 
 def load_scenario(path: Path | None, depth: int = 0) -> Scenario:
@@ -128,7 +133,10 @@ def load_scenario(path: Path | None, depth: int = 0) -> Scenario:
     own = own.model_copy(update={"rates": terms | own.rates})
     _check_names(own, base.model_copy(update={"rates": terms | base.rates}), path)
     update: dict[str, Any] = {name: getattr(own, name) for name in (*own.model_fields_set, "name", "baseline")}
-    update |= {name: getattr(base, name) | getattr(own, name) for name in ("parameters", "rates", "align", "utility")}
+    update |= {
+        name: getattr(base, name) | getattr(own, name)
+        for name in ("parameters", "rates", "align", "utility", "measures")
+    }
     for name in ("columns", "labels"):
         earlier = getattr(base, name)
         update[name] = earlier | {key: earlier.get(key, {}) | entries for key, entries in getattr(own, name).items()}
@@ -163,6 +171,7 @@ def _with_full_paths(scenario: Scenario, folder: Path) -> Scenario:
     update = {
         "rates": rates(scenario),
         "change": [change.model_copy(update={"rates": rates(change)}) for change in scenario.change],
+        "control": [each.model_copy(update={"file": str(folder / each.file)}) for each in scenario.control],
         "baseline": scenario.baseline and str(folder / scenario.baseline),
         "utility": {name: t.model_copy(update={"weight": full(t.weight)}) for name, t in scenario.utility.items()},
     }

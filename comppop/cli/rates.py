@@ -1,0 +1,1 @@
+"""Commands that fit a simulation's rates to the user's data."""

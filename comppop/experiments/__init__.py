@@ -1,0 +1,1 @@
+"""Work that runs builds or simulations to learn from them."""
