@@ -7,6 +7,8 @@ from difflib import get_close_matches
 
 # The most faults of one kind that are listed for one column.
 SHOWN = 10
+# A change to more than this share of a count is warned of.
+MATERIAL_SHARE = 0.01
 
 
 class ComppopError(Exception):
@@ -63,7 +65,7 @@ class Caution(str):
 
 def note_on(text: str, amount: float, count: float) -> str:
     """The note, as a warning if the amount that it speaks of is over 1% of the count."""
-    return Caution(text) if abs(amount) > 0.01 * abs(count) else text
+    return Caution(text) if abs(amount) > MATERIAL_SHARE * abs(count) else text
 
 
 def cautions(notes: Iterable[str]) -> list[str]:

@@ -8,9 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from comppop.errors import Caution, InputError
+from comppop.errors import MATERIAL_SHARE, Caution, InputError
 from comppop.expressions import fold
-from comppop.io.amounts import MATERIAL_SHARE
 from comppop.io.count_columns import columns_of, companions
 from comppop.io.sheet import Sheet
 from comppop.io.total_rows import is_plain_total, is_total
