@@ -4,6 +4,9 @@ Trial years show, for the whole city, what a household with given features leave
 later. Applied to a submarket's base year, that gives what it is expected to lose, and so what its arrivals must be
 like. The search is then run again and again, and each submarket's weights are moved towards such arrivals, as IPF
 moves a margin. Its constant is moved until its vacancy is the base year's.
+
+Arrivals cannot supply all that is asked, so zones would still grow alike. Each trial year measures how much of
+their spread in each feature was lost, over the whole city, and asks that much more sorting of the arrivals.
 """
 
 import numpy as np
@@ -19,7 +22,11 @@ _SEARCHES_A_YEAR = 3
 # A submarket is drawn towards its parent area as if that gave this many more arrivals a year.
 _PRIOR_ARRIVALS = 2.0
 # The gap that is left, in standard deviations, for each unit of weight. It bounds what no arrivals could supply.
-_RIDGE, _STRONGEST = 0.03, 3.0
+_RIDGE, _STRONGEST = 0.01, 4.0
+# The share of a submarket's difference from the city that sorting makes good in a year: at first, and at most.
+_FIRST_SORTING, _MOST_SORTING = 0.015, 0.08
+# The share of all the spread lost so far that a trial year is asked to win back.
+_PULL = 0.2
 _AT_ONCE = 100_000
 
 
@@ -40,7 +47,15 @@ class Attraction:
         parent = max(parents or state.geographies.values(), key=lambda areas: len(areas.codes)).of_zone
         self._parent = np.concatenate([parent, parent + parent.max() + 1])
         self._centre, self._searches = np.zeros((2, FEATURES)), 0
-        self.keeping = False
+        self._sorting, self._base_spread = np.full(FEATURES, _FIRST_SORTING), self._spread(self._base)
+        self._spread_before, self.keeping = self._base_spread, False
+
+    def _spread(self, sums: np.ndarray) -> np.ndarray:
+        """The standard deviation over zones of each feature's mean. That of a count is relative to its mean."""
+        sums = sums[: self.zones] + sums[self.zones :]
+        means, city = sums / np.maximum(sums[:, :1], 1), sums.sum(axis=0) / max(sums[:, 0].sum(), 1)
+        deviation = np.sqrt(np.average((means - city) ** 2, axis=0, weights=sums[:, 0] + 1e-9))
+        return deviation / np.where(np.arange(FEATURES) < FEATURES - 2, np.maximum(city, 1e-3), 1) + 1e-3
 
     def _census(self, state: State) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Every row's features, dwelling and submarket. Those gone or with no dwelling have no features."""
@@ -53,10 +68,15 @@ class Attraction:
     def open_year(self, state: State) -> None:
         self._before, self._homes, self._where = self._census(state)
 
-    def close_year(self, state: State) -> None:
+    def close_year(self, state: State, gain: float) -> None:
         """Call it while the rows are still those of the year's start."""
         after, homes, where = self._census(state)
         stayed = homes[: len(self._homes)] == self._homes
+        spread = self._spread(_sums(after, where, 2 * self.zones))
+        if self._searches > _SEARCHES_A_YEAR:
+            lost = np.log(self._spread_before / spread) + _PULL * np.log(self._base_spread / spread)
+            self._sorting = np.clip(self._sorting + gain * lost, 0, _MOST_SORTING)
+        self._spread_before = spread
         for tenure in range(2):
             own = np.flatnonzero(self._where // self.zones == tenure)
             for rows in np.array_split(own, len(own) // _AT_ONCE + 1):
@@ -82,6 +102,8 @@ class Attraction:
                 np.arange(FEATURES) == FEATURES - 2, end[0] / max(start[0], 1), end / np.maximum(start, 1)
             )
             needed[tenure] = base[tenure] * growth - base[tenure] @ left
+            usual = base[tenure].sum(axis=0) / max(base[tenure, :, 0].sum(), 1)
+            needed[tenure] += self._sorting * (base[tenure] - base[tenure, :, :1] * usual)
         needed[..., 0] = np.maximum(needed[..., 0], 0.02 * base[..., 0])
         city = needed.sum(axis=1, keepdims=True)
         gaps = (needed - needed[..., :1] * city / np.maximum(city[..., :1], 1e-9)).reshape(-1, FEATURES)

@@ -106,7 +106,7 @@ def _trial(
             process(market)
             settle(state)
         after = Census.of(state)
-        attraction.close_year(state)
+        attraction.close_year(state, gain)
         logs[:] = [step(hold, own, market, before, after, gain) for hold, own in zip(holds, logs, strict=True)]
         _scale(anchor, "distance_decay", gain * targets.decay_step(market, before, after))
         close_year(state)
