@@ -205,7 +205,7 @@ def test_new_buildings_stand_on_free_ground_in_their_zone(demo_folder, tmp_path)
     on_parcels = new["parcel_id"].dropna()
     assert len(new) > 300 and len(on_parcels) and buildings["parcel_id"].dropna().is_unique
     assert set(on_parcels) <= set(part.buildings.query("structure == 'other'")["parcel_id"])
-    assert cKDTree(buildings[["x", "y"]]).query(new[["x", "y"]], 2)[0][:, 1].min() >= 8
+    assert cKDTree(buildings[["x", "y"]]).query(new[["x", "y"]], 2)[0][:, 1].min() >= 4
     shapes = shapely.from_wkb(part.zones.set_index("zone")["geometry"][new["zone"].astype(str)])
     assert shapely.contains_xy(shapes, new["x"], new["y"]).all()
 

@@ -6,9 +6,10 @@ from comppop.agents.scope import derived
 from comppop.agents.state import State
 from comppop.expressions import fold
 
-# Ground is free if no building stands in its square or in the eight around it. In kilometres.
-_SQUARE, _FIRST_REACH = 0.008, 0.05
-_TRIES, _ROW = 40, 2**31
+# Ground is free if no building stands in its square or in the eight around it. The smaller square is for
+# crowded zones. In kilometres.
+_SQUARES, _FIRST_REACH = (0.008, 0.004), 0.05
+_TRIES, _ROW = 20, 2**31
 
 
 def place(state: State, new: np.ndarray, neighbours: np.ndarray, purpose: str) -> None:
@@ -18,7 +19,11 @@ def place(state: State, new: np.ndarray, neighbours: np.ndarray, purpose: str) -
         buildings["parcel_id"][new] = -1 if buildings["parcel_id"].dtype.kind == "i" else np.nan
     on_parcels = _take_parcels(state, new)
     if "kilometres" in state.memory:
-        _find_ground(state, new[~on_parcels], neighbours[~on_parcels], purpose)
+        new, neighbours = new[~on_parcels], neighbours[~on_parcels]
+        buildings["x"][new] = buildings["y"][new] = np.nan
+        for square in _SQUARES:
+            if (waiting := np.isnan(buildings["x"][new]) & np.isfinite(buildings["x"][neighbours])).any():
+                _find_ground(state, new[waiting], neighbours[waiting], f"{purpose} {square}", square)
 
 
 def _vacant_parcels(state: State) -> np.ndarray:
@@ -50,22 +55,21 @@ def _take_parcels(state: State, new: np.ndarray) -> np.ndarray:
     return found[np.argsort(order)]
 
 
-def _find_ground(state: State, new: np.ndarray, neighbours: np.ndarray, purpose: str) -> None:
+def _find_ground(state: State, new: np.ndarray, neighbours: np.ndarray, purpose: str, square: float) -> None:
     """Try further and further from the neighbour. In a zone with no room left, the position is left blank."""
     buildings, unit = state.buildings, np.array(state.memory["kilometres"])
     start = np.column_stack([buildings["x"][neighbours], buildings["y"][neighbours]]) * unit
-    buildings["x"][new] = buildings["y"][new] = np.nan
     standing = buildings.living(np.isfinite(buildings["x"]))
-    taken = np.sort(_squares(buildings["x"][standing] * unit[0], buildings["y"][standing] * unit[1]))
+    taken = np.sort(_squares(buildings["x"][standing] * unit[0], buildings["y"][standing] * unit[1], square))
     around = (np.arange(-1, 2)[:, None] * _ROW + np.arange(-1, 2)).ravel()
-    new, start, fresh = new[np.isfinite(start).all(axis=1)], start[np.isfinite(start).all(axis=1)], taken[:0]
+    fresh = taken[:0]
     for turn in range(_TRIES):
-        if not len(new) or not len(taken):
+        if not len(new):
             break
         far, angle = (state.chance(f"{purpose} {part} {turn}", "buildings", new) for part in ("reach", "angle"))
         reach = _FIRST_REACH * 1.5 ** (turn % 10) * np.sqrt(far)
         x, y = start[:, 0] + reach * np.cos(2 * np.pi * angle), start[:, 1] + reach * np.sin(2 * np.pi * angle)
-        own = _squares(x, y)
+        own = _squares(x, y, square)
         near = own[:, None] + around
         free = ~((taken.take(np.searchsorted(taken, near), mode="clip") == near) | np.isin(near, fresh)).any(axis=1)
         # Of those who chose the same ground in this turn, only the first can have it.
@@ -77,8 +81,8 @@ def _find_ground(state: State, new: np.ndarray, neighbours: np.ndarray, purpose:
         new, start, fresh = new[~free], start[~free], np.concatenate([fresh, own[free]])
 
 
-def _squares(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    return np.floor(x / _SQUARE).astype(np.int64) * _ROW + np.floor(y / _SQUARE).astype(np.int64)
+def _squares(x: np.ndarray, y: np.ndarray, side: float) -> np.ndarray:
+    return np.floor(x / side).astype(np.int64) * _ROW + np.floor(y / side).astype(np.int64)
 
 
 def _inside(state: State, zones: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
