@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from comppop.io.caches import find_kernel_cache as _find_kernel_cache
 
 if TYPE_CHECKING:
-    from comppop.agents.agents import Building, Dwelling, Household, Person
+    from comppop.agents.agents import Building, Dwelling, Household, Person, Stored
     from comppop.agents.city import City
     from comppop.crime.predictors import rank_predictors
     from comppop.crime.study import CrimeStudy, estimate_crime
@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from comppop.graphs.output import write_graph
     from comppop.io.store import load
     from comppop.mobility.model import MobilityModel
-    from comppop.mobility.simulate import Simulation, simulate
+    from comppop.mobility.runs.run import Simulation
+    from comppop.mobility.simulate import simulate
     from comppop.pipeline.additions import add_attributes
     from comppop.pipeline.build import build
     from comppop.pipeline.checking import check
@@ -57,6 +58,7 @@ __all__ = [
     "Population",
     "Simulation",
     "Starter",
+    "Stored",
     "Validation",
     "add_attributes",
     "backtest",
@@ -102,8 +104,9 @@ _HOMES = {
     "MobilityModel": "mobility.model",
     "Person": "agents.agents",
     "Population": "population",
-    "Simulation": "mobility.simulate",
+    "Simulation": "mobility.runs.run",
     "Starter": "starters.folders",
+    "Stored": "agents.agents",
     "Validation": "validation.validation",
     "add_attributes": "pipeline.additions",
     "backtest": "experiments.backtest",

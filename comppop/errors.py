@@ -57,6 +57,10 @@ def reason_for(error: OSError) -> str:
     return os.strerror(error.errno) if error.errno and "errno" in text.lower() else text
 
 
+class StaleColumnWarning(UserWarning):
+    """A query read a column that a simulation could not keep up to date."""
+
+
 class Caution(str):
     """A note that is a warning: the result stands, but may not be what the user meant. It says how much is at stake."""
 

@@ -1,14 +1,15 @@
 """A population's levels seen from one another, for expressions such as `household.tenure` or `count(members)`."""
 
+import warnings
 from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from comppop.census import Areas
-from comppop.errors import InputError, listing
-from comppop.expressions import Node, Scope, names
-from comppop.population import WEIGHT, Population, key, singular
+from comppop.errors import InputError, StaleColumnWarning, listing
+from comppop.expressions import Name, Node, Scope, find_name, names
+from comppop.population import MODELLED, WEIGHT, Population, key, singular
 
 
 def parent_of(population: Population, level: str) -> str | None:
@@ -56,6 +57,32 @@ def zones_within(geographies: dict[str, Areas], codes: list[str]) -> np.ndarray:
     )
 
 
+def stale_among(population: Population, level: str, columns: Iterable[str]) -> list[str]:
+    """Those that a simulation left as they were. One that did not record them kept only what it models."""
+    simulation = population.manifest.get("simulation")
+    if simulation is None or level not in MODELLED:
+        return []
+    if "stale" in simulation:
+        return [found for name in columns if (found := find_name(name, simulation["stale"].get(level, ())))]
+    known = ("zone", *MODELLED[level], *map(key, population.levels))
+    return [name for name in columns if find_name(name, population[level].columns) and not find_name(name, known)]
+
+
+def stale_note(level: str, columns: list[str]) -> str:
+    return (
+        f"The simulation could not keep the {level}' {listing(columns, 12)} up to date. "
+        "Each unit has its base-year value, and those born or formed since have none."
+    )
+
+
+def _warn_of_stale(population: Population, level: str, used: list[Name]) -> None:
+    owners = {None: level, "household": "households", "persons": "persons"}
+    owners["members"] = next((below for below in MODELLED if parent_of(population, below) == level), "")
+    for own in set(MODELLED) & set(population.levels):
+        if stale := stale_among(population, own, [name.name for name in used if owners.get(name.owner) == own]):
+            warnings.warn(stale_note(own, list(dict.fromkeys(stale))), StaleColumnWarning, stacklevel=4)
+
+
 def scope_of(population: Population, level: str, trees: Iterable[Node]) -> Scope:
     """A level's units, which see their `household`, `dwelling` and `building`, and their `members` or `persons`.
 
@@ -63,6 +90,7 @@ def scope_of(population: Population, level: str, trees: Iterable[Node]) -> Scope
     Only the levels that the trees name are read.
     """
     used = [name for tree in trees for name in names(tree)]
+    _warn_of_stale(population, level, used)
     owners, frame = {name.owner or name.name for name in used}, population[level]
     for geography in owners & set(geographies_of(population)) - {*frame, "region"}:
         frame = frame.assign(**{geography: pd.Categorical(population.zones[geography])[zone_rows(population, level)]})

@@ -14,6 +14,14 @@ PARENTS = {"persons": "households", "households": "dwellings", "dwellings": "bui
 CORE_LEVELS = (*PARENTS, "buildings")
 EVIDENCE = ("zones", "fit", "adjustments", "rules", "violations", "signatures", "stock_changes")
 RESERVED_TABLES = (*CORE_LEVELS, *EVIDENCE, "samples", "members", "group", "events")
+# The columns of persons and households that a model itself changes or makes.
+MODELLED = {
+    "persons": (
+        *("age", "sex", "relation", "marital_status", "employment", "education", "income", "occupation", "industry"),
+        *("mother_id", "moved_year", "income_rank", "work_rank"),
+    ),
+    "households": ("tenure", "person_count", "years_together", "has_owned", "restlessness", "event"),
+}
 FLAG = "rule_violation"
 WEIGHT = "synthetic_weight"
 

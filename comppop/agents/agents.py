@@ -1,23 +1,52 @@
 """Mesa agents. Each is a view of one row: its attributes are the population's columns."""
 
 import math
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
 
 import mesa
 import numpy as np
+import pandas as pd
 
-from comppop.agents.meanings import CHILD, FEMALE, MALE, MEANINGS, PARTNER
+from comppop.agents.meanings import CHILD, FEMALE, MALE, PARTNER
 from comppop.errors import ComppopError, InputError, suggest
 from comppop.population import CORE_LEVELS, key, singular
+from comppop.spec.labels import MEANINGS
 
 if TYPE_CHECKING:
     from comppop.agents.city import City
 
 
+class Stored:
+    """An attribute of an agent class that is a column: `savings = comppop.Stored(0)`.
+
+    Expressions can read it, and it is saved with the population. New units start with the default, and so does
+    everyone if the population has no such column.
+    """
+
+    def __init__(self, default: float | bool | str) -> None:
+        if not isinstance(default, int | float | str):
+            raise InputError(f"{default!r} cannot be stored in a column", "Give a number, a truth or text.")
+        self.default = default
+
+    def __set_name__(self, _: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, agent: "_Unit | None", _: type | None = None) -> Any:
+        return self if agent is None else agent.__getattr__(self.name)
+
+    def column(self, size: int) -> pd.Series:
+        return pd.Series(self.default, range(size))
+
+
 class _Unit(mesa.Agent):
-    """The model makes these on demand. A subclass that defines `__init__` must pass its arguments on."""
+    """The model makes these on demand. A subclass that defines `__init__` must pass its arguments on.
+
+    What `__init__` assigns to a column only fills a blank, so that looking at a unit never changes it.
+    """
 
     _level: ClassVar[str]
+    _row: int
+    _starting = _registered = False
     model: "City"
 
     def __init__(self, model: "City", row: int) -> None:
@@ -25,15 +54,33 @@ class _Unit(mesa.Agent):
         self.__dict__["id"] = int(self._table["_id"][row])
         super().__init__(model)
 
+    @classmethod
+    def create_agents(cls, *_: Any, **__: Any) -> NoReturn:
+        """Refused, since an agent is a view of a unit that exists."""
+        mend = f"Get those that exist from model.{cls._level}(), and make new ones by give_birth() or leave()."
+        raise InputError(f"{cls._level} cannot be created from nothing", mend)
+
     @property
     def alive(self) -> bool:
         """False once it has died, left the city, dissolved or been demolished."""
-        return self._row >= 0 and bool(self._table["_alive"][self._row])
+        table, row = self._table, self._row
+        if row >= 0 and (row >= table.size or table["_id"][row] != self.id):
+            # The model lost sight of this agent, and the rows have since moved.
+            row = self._row = int(np.append(np.flatnonzero(table["_id"] == self.id), -1)[0])
+        return row >= 0 and bool(table["_alive"][row])
 
     @property
     def zone(self) -> str:
         state = self.model._state
         return state.geographies["zone"].codes[state.zone_of(self._level, self._rows())[0]]
+
+    def chance(self, purpose: str) -> float:
+        """A number from 0 to 1 that depends only on the seed, the year, this unit and the purpose."""
+        return float(self.model._state.chance(purpose, self._level, self._rows())[0])
+
+    def log(self, event: str) -> None:
+        """Add an event of your own to the year's log."""
+        self.model._log(event, self._level, self._rows())
 
     def _rows(self) -> np.ndarray:
         if not self.alive:
@@ -64,11 +111,14 @@ class _Unit(mesa.Agent):
         if name.startswith("_") or name in ("model", "unique_id", "pos") or name not in self._table:
             super().__setattr__(name, value)
             return
-        table, array = self._table, self._table[name]
+        if self._starting and self.__getattr__(name) is not None:
+            return
+        table, array, row = self._table, self._table[name], self._rows()[0]
         if value is not None and isinstance(value, str) != (name in table.labels):
             raise TypeError(f"the column '{name}' holds {'text' if name in table.labels else 'numbers'}, not {value!r}")
+        self.model._upkeep.adopt(table, name)
         blank = -1 if name in table.labels else False if array.dtype == bool else np.nan
-        array[self._rows()[0]] = blank if value is None else table.code(name, value) if name in table.labels else value
+        array[row] = blank if value is None else table.code(name, value) if name in table.labels else value
         self.model._state.derived.clear()
 
     def _parent(self, level: str) -> Any:
@@ -104,11 +154,11 @@ class Person(_Unit):
         state.log("joined household", "persons", self._rows())
 
     def leave(self, dwelling: "Dwelling | None" = None) -> "Household":
-        """Start a household. With no dwelling by the year's end, they go back."""
+        """Start a household, which searches in a `MobilityModel`. With no dwelling by the year's end, they go back."""
         if dwelling is not None:
             dwelling._require_vacant()
         self.model._state.log("left household", "persons", self._rows())
-        household = self.model._agent("households", int(self.model._state.form(self._rows())[0]))
+        household = self.model._agent("households", int(self.model._state.form(self._rows())[0]), new=True)
         if dwelling is not None:
             household.move_to(dwelling)
         return household
@@ -118,7 +168,7 @@ class Person(_Unit):
         if sex not in (None, *MEANINGS["sex"]):
             raise InputError(f"the sex '{sex}' is unknown", suggest(str(sex), MEANINGS["sex"]))
         female = sex == "female" if sex else self.random.random() < 0.5
-        return self.model._agent("persons", int(state.bear(self._rows(), FEMALE if female else MALE)[0]))
+        return self.model._agent("persons", int(state.bear(self._rows(), FEMALE if female else MALE)[0]), new=True)
 
     def die(self) -> None:
         self.model._state.remove(self._rows(), "death")
@@ -148,6 +198,10 @@ class Household(_Unit):
     def move_to(self, dwelling: "Dwelling") -> None:
         dwelling._require_vacant()
         self.model._state.move(self._rows(), dwelling._rows())
+
+    def start_search(self) -> None:
+        """Look for another home this year. It needs a `MobilityModel`."""
+        self.model._start_search(self._rows())
 
 
 class Dwelling(_Unit):

@@ -1,187 +1,301 @@
 """The Mesa model over a population."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import mesa
 import numpy as np
 import pandas as pd
 from mesa.agent import AgentSet
 
-from comppop.agents.agents import Building, Dwelling, Household, Person
-from comppop.agents.scope import LiveScope, derived
+from comppop.agents import summary
+from comppop.agents.journal import BOOKS
+from comppop.agents.level import Level
+from comppop.agents.parts import Part
+from comppop.agents.roster import Roster
+from comppop.agents.scope import LiveScope
 from comppop.agents.settling import close_year, settle
 from comppop.agents.state import State
-from comppop.agents.summary import ALL, books, zone_figures
-from comppop.errors import InputError
-from comppop.expressions import evaluate, evaluate_mask, parse
-from comppop.io.parquet import point_wkb
+from comppop.agents.storing import population_of
+from comppop.agents.upkeep import Upkeep
+from comppop.errors import InputError, listing, suggest
+from comppop.expressions import as_column, evaluate, evaluate_mask, parse
+from comppop.expressions.evaluate import take
 from comppop.io.store import opened, stored
-from comppop.population import PARENTS, Population, count_column, key
+from comppop.population import Population, key
+from comppop.spec.measures import Measure
 
-# What a build measured does not hold of a population that has changed.
-_OUTDATED = ("fit", "adjustments", "rules", "violations", "signatures")
-_STALE = "Columns that the model does not use, such as a household's size band, still hold their base-year values."
+_CARRIED = ("year", "memory", "counted", "notes", "touched")
+_COLLECTED = ("year", "persons", "households", "household_size", "vacancy", "owner_share", "moved_share", "mean_rent")
+Ids: TypeAlias = Sequence[int] | np.ndarray | pd.Index | pd.Series
+Process = Callable[[Any], object]
 
 
 class City(mesa.Model):
     """A population as a Mesa model. Each `step` is a year, which runs `processes` in order.
 
     Args:
-        seed: By default that of the run which this continues, or else 0. `rng` is Mesa's name for it.
-        agents: Subclasses of `Person`, `Household`, `Dwelling` or `Building` to use in their place.
+        seed: By default that of the run which this continues, or else 0.
+        rng: Mesa's name for it. It may be a NumPy generator, from which a seed is drawn.
+        agents: Subclasses of `Person`, `Household`, `Dwelling` or `Building` to use in their place. Every unit of
+            those levels is in `agents` from the start.
         labels: More labels for the meanings in `rules/labels.toml`.
 
     Attributes:
-        processes: Functions of the model, by name. Add your own, or replace one.
+        processes: Functions of the model, by name. Use `add_process`, or replace one.
         events: The last year's events.
+        datacollector: Has the city's main figures for each year. If you replace it, you collect with yours.
     """
+
+    _part: Part | None = None
 
     def __init__(
         self,
         population: Population | str | Path,
         *,
         seed: int | None = None,
-        rng: int | None = None,
+        rng: int | np.random.Generator | None = None,
         agents: Iterable[type] = (),
         labels: Mapping[str, Mapping[str, Sequence[str]]] | None = None,
     ) -> None:
         population = opened(population)
-        seed = next(number for number in (seed, rng, saved_seed(population), 0) if number is not None)
+        seed = first_seed(seed, rng, saved_seed(population), 0)
         super().__init__(rng=seed)
-        self._state = State(population, seed, labels or {})
-        self._classes = {kind._level: kind for kind in (Person, Household, Dwelling, Building, *agents)}  # type: ignore[attr-defined]
-        self._made: dict[str, dict[int, Any]] = {level: {} for level in self._classes}
+        self._state = State(population, seed, labels or {}, self._part)
+        self._roster = Roster(self, self._state, agents)
         self._by_zone: list[pd.DataFrame] = []
         self._books: list[dict[str, int]] = []
-        self.processes: dict[str, Callable[[Any], object]] = {}
+        self._measures: Mapping[str, Measure] = {}
+        self.processes: dict[str, Process] = {}
         self.events = self._state.journal.frame(self.year, [])
-        self._start()
+        declared = self._roster.declare_columns()
+        self._prepare()
+        self._roster.declare_columns()
+        self._upkeep = Upkeep(self._state)
+        for level, name in declared:
+            self._upkeep.adopt(self._state.levels[level], name)
+        self._collector = self.datacollector = mesa.DataCollector({name: partial(_latest, name) for name in _COLLECTED})
+        self._record()
+        self._roster.update()
 
     @property
     def year(self) -> int:
         """The year being run, or last run. It starts at the spec's `year`, or at 0."""
         return self._state.year
 
+    @property
+    def run_seed(self) -> int:
+        """The seed that keys this model's random numbers."""
+        return self._state.seed
+
     def persons(self, where: str | None = None) -> AgentSet:
-        """The agents that pass a test, or all. They are made now if they do not yet exist."""
+        """The agents that pass a test, which join `agents`. With no test, all of them, and so will all who come."""
         return self._select("persons", where)
 
     def households(self, where: str | None = None) -> AgentSet:
+        """As `persons`."""
         return self._select("households", where)
 
     def dwellings(self, where: str | None = None) -> AgentSet:
+        """As `persons`."""
         return self._select("dwellings", where)
 
     def buildings(self, where: str | None = None) -> AgentSet:
+        """As `persons`."""
         return self._select("buildings", where)
 
-    def values(self, level: str, expression: str) -> pd.Series:
-        """An expression's value for every unit of a level, by id, without making agents."""
-        scope = self._scope(level)
-        return pd.Series(
-            evaluate(parse(expression), scope), pd.Index(self._state.ids(level, scope.rows), name=key(level))
-        )
+    def values(self, level: str, expression: str, ids: Ids | None = None) -> pd.Series:
+        """An expression's value for every unit of a level, or for these, by id. It makes no agents."""
+        scope = self._scope(level, ids)
+        return self._series(scope, evaluate(parse(expression), scope))
+
+    def set_values(self, level: str, name: str, values: pd.Series) -> None:
+        """Write some units' values of a column, by id. A new column is blank for the rest."""
+        table, rows, column = self._writable(level, name), self._scope(level, values.index).rows, as_column(values)
+        if name not in table:
+            table.assign(name, take(column, np.full(table.size, -1)))
+        if isinstance(column, pd.Categorical) != (table[name].dtype.kind == "i"):
+            raise TypeError(f"the column '{name}' holds {'text' if name in table.labels else 'numbers'}")
+        if isinstance(column, pd.Categorical):
+            column = np.array([*(table.code(name, label) for label in column.categories), -1])[column.codes]
+        table[name][rows] = column
+        self._upkeep.adopt(table, name)
+        self._state.derived.clear()
 
     def add_column(self, level: str, name: str, expression: str) -> None:
         """Make or replace a column, which agents can then read and write, and which is saved."""
-        if name.startswith("_") or name in ("zone", "event", *map(key, self._classes)):
-            raise InputError(f"the column '{name}' is the model's own", "Choose another name.")
-        rows = np.arange(self._state.levels[self._scope(level).level].size)
-        self._state.levels[level].assign(name, evaluate(parse(expression), LiveScope(self._state, level, rows)))
+        table = self._writable(level, name)
+        table.assign(name, evaluate(parse(expression), LiveScope(self._state, level, np.arange(table.size))))
+        self._upkeep.adopt(table, name)
         self._state.derived.clear()
 
+    def columns(self, level: str) -> list[str]:
+        """The names of a level's columns."""
+        return self._level(level).columns
+
+    def chance(self, purpose: str, level: str, ids: Ids | None = None) -> pd.Series:
+        """A number from 0 to 1 for each unit, by id, that depends only on the seed, the year, it and the purpose."""
+        scope = self._scope(level, ids)
+        return self._series(scope, self._state.chance(purpose, level, scope.rows))
+
+    def log(self, event: str, level: str, ids: Ids) -> None:
+        """Add an event of your own to the year's log, for each of these units."""
+        self._log(event, level, self._scope(level, ids).rows)
+
+    def count(self, measure: str, level: str, ids: Ids) -> None:
+        """Add these units to a figure of your own in the year's summary, each in its zone."""
+        if measure not in self._state.counted and measure in (*self._by_zone[0], *self._books[0]):
+            raise InputError(f"the model has a figure '{measure}'", "Give yours another name.")
+        self._state.count(measure, self._state.zone_of(level, self._scope(level, ids).rows))
+
+    def start_search(self, households: Ids) -> None:
+        """Have these households look for another home this year. It needs a `MobilityModel`."""
+        self._start_search(self._scope("households", households).rows)
+
+    def add_process(self, name: str, process: Process, *, before: str | None = None, after: str | None = None) -> None:
+        """Run a function of the model each year. By default it comes last, but before any housing market."""
+        others = [other for other in self.processes if other != name]
+        if before and after:
+            raise InputError("a process goes before one or after one", "Give just one of them.")
+        if (beside := before or after) and beside not in others:
+            raise InputError(f"there is no process '{beside}'", suggest(beside, others))
+        others.insert(others.index(beside) + bool(after) if beside else self._usual_place(others), name)
+        self.processes = {other: process if other == name else self.processes[other] for other in others}
+
     def step(self) -> None:
+        """Run a year."""
+        for _ in self._through_year():
+            pass
+
+    def _through_year(self) -> Iterator[str]:
+        """Gives each process's name before it runs."""
         state = self._state
-        state.year += 1
-        for process in list(self.processes.values()):
+        state.year, state.touched = state.year + 1, state.touched or bool(self.processes)
+        self._roster.update()
+        for name, process in self._agenda():
+            yield name
             process(self)
             settle(state)
-            self._forget_the_gone()
-        new_rows = close_year(state)
-        for level, made in self._made.items():
-            for agent in made.values():
-                agent._row = int(new_rows[level][agent._row])
-        self._forget_the_gone()
-        self._made = {level: {agent._row: agent for agent in made.values()} for level, made in self._made.items()}
-        self.events = state.journal.frame(state.year, state.geographies["zone"].codes)
+            self._upkeep.expire()
+            self._roster.update()
+        self._roster.renumber(close_year(state))
+        self.events = state.journal.frame(state.year, state.zone_codes)
         self._record()
 
     def summary(self, by_zone: bool = False) -> pd.DataFrame:
         """A row for the starting year and each since, with the books. Or a row for each zone and year."""
-        figures = pd.concat(self._by_zone, ignore_index=True)
-        if by_zone:
-            return figures
-        return (
-            figures[figures["zone"] == ALL].drop(columns="zone").reset_index(drop=True).join(pd.DataFrame(self._books))
-        )
+        parts, zones = self._parts(), self._state.geographies["zone"]
+        return summary.by_zone(parts, zones) if by_zone else summary.with_books(parts, zones, pd.DataFrame(self._books))
 
     def population(self, out: str | Path | None = None) -> Population:
         """The city as it stands, stored in `out` if that is given. A model made from it carries on from here."""
-        state, tables = self._state, {}
-        settle(state)
-        source, codes = state.source, state.geographies["zone"].codes
-        if state.housed and (state.households["_up"][state.households.living()] < 0).any():
-            raise InputError(
-                "some households have no dwelling yet", "Move them into one, or finish the year with step()."
-            )
-        for name in set(source.levels) & set(state.levels):
-            rows, parent = state.levels[name].living(), source.manifest["parents"].get(name)
-            keys = {key(level): state.ids(name, rows, level) for level in (name, parent) if level in state.levels}
-            frame = pd.DataFrame(keys).assign(zone=pd.Categorical.from_codes(state.zone_of(name, rows), codes))
-            tables[name] = frame.join(state.levels[name].frame())
-            for column in (
-                count_column(below) for below, above in PARENTS.items() if above == name and below in source.levels
-            ):
-                tables[name][column] = derived(state, name, column)[rows].astype(np.int64)
-        if "geometry" in tables.get("buildings", ()):
-            tables["buildings"]["geometry"] = point_wkb(tables["buildings"][["x", "y"]].to_numpy(np.float64))
-        tables["zones"] = source.zones[["zone"]].join(state.zones.frame())
-        tables |= {name: source._tables[name][:0] for name in _OUTDATED}
-        simulation = {"base_year": state.base_year, "seed": state.seed, "memory": dict(state.memory)}
-        simulation["youngest_parent"] = state.youngest_parent
-        notes = list(dict.fromkeys([*source.manifest["notes"], _STALE]))
-        spec = source.manifest["spec"] | {"year": state.year}
-        return stored(source._changed(tables, spec=spec, simulation=simulation, fit=[], rules={}, notes=notes), out)
+        settle(self._state)
+        return stored(population_of(self._state, self._upkeep), out)
+
+    def _parts(self) -> pd.DataFrame:
+        return pd.concat(self._by_zone, ignore_index=True)
+
+    def _saved(self) -> dict[str, Any]:
+        """Between years: all that a model made in the same way needs to carry on from here."""
+        state = self._state
+        levels = {name: level.copied() for name, level in (state.levels | {"zones": state.zones}).items()}
+        own = {"by_zone": self._by_zone, "books": self._books}
+        return levels | own | {name: getattr(state, name) for name in _CARRIED}
+
+    def _restore(self, saved: dict[str, Any]) -> None:
+        state = self._state
+        for name, level in (state.levels | {"zones": state.zones}).items():
+            level.size = 0
+            level.extend(saved[name])
+        for name in _CARRIED:
+            setattr(state, name, saved[name])
+        self._by_zone, self._books = saved["by_zone"], saved["books"]
+        state.derived.clear()
+        state.open_books()
+
+    def register_agent(self, agent: mesa.Agent) -> None:
+        if getattr(agent, "_registered", True):
+            super().register_agent(agent)
 
     def deregister_agent(self, agent: mesa.Agent) -> None:
-        made = self._made.get(getattr(agent, "_level", ""), {})
-        if made.get(row := getattr(agent, "_row", -1)) is agent:
-            del made[row]
-        super().deregister_agent(agent)
+        if getattr(agent, "_registered", True):
+            super().deregister_agent(agent)
+            agent.__dict__.pop("_registered", None)
 
-    def _start(self) -> None:
-        self._by_zone, self._books = [], []
-        self._record()
+    def _prepare(self) -> None:
+        """For a model with processes of its own to get the state ready, before its first figures are taken."""
+
+    def _agenda(self) -> Iterable[tuple[str, Process]]:
+        return list(self.processes.items())
+
+    def _usual_place(self, names: list[str]) -> int:
+        return len(names)
+
+    def _start_search(self, _: np.ndarray) -> None:
+        raise InputError("a plain City has no housing market", "Use a MobilityModel, or move_to().")
 
     def _record(self) -> None:
-        self._by_zone.append(zone_figures(self._state, self._state.counted))
-        self._books.append(books(self._state))
+        self._by_zone.append(summary.zone_parts(self._state, self._measures))
+        self._books.append(summary.books(self._state))
         self._state.open_books()
+        self._collector.collect(self)
 
-    def _scope(self, level: str) -> LiveScope:
+    def _log(self, event: str, level: str, rows: np.ndarray) -> None:
+        if any(event in events for events in BOOKS.values()):
+            raise InputError(f"'{event}' is in the books, so only the model logs it", "Give yours another name.")
+        self._state.log(event, level, rows)
+
+    def _level(self, level: str) -> Level:
         if level not in self._state.levels:
             raise InputError(f"a model has no level '{level}'", f"Use one of {', '.join(self._state.levels)}.")
-        return LiveScope(self._state, level, self._state.levels[level].living())
+        return self._state.levels[level]
+
+    def _writable(self, level: str, name: str) -> Level:
+        table = self._level(level)
+        if name.startswith("_") or name in ("zone", "event", *map(key, self._state.levels)):
+            raise InputError(f"the column '{name}' is the model's own", "Choose another name.")
+        self._roster.refuse_hidden(level, name)
+        return table
+
+    def _scope(self, level: str, ids: Ids | None = None) -> LiveScope:
+        rows = self._level(level).living()
+        if ids is not None:
+            found = pd.Index(self._state.ids(level, rows)).get_indexer(wanted := np.asarray(ids, np.int64))
+            if (found < 0).any():
+                problem = f"the city has no {level} with the ids {listing(wanted[found < 0], 4)}"
+                raise InputError(problem, "Leave out those that are gone.")
+            rows = rows[found]
+        return LiveScope(self._state, level, rows)
+
+    def _series(self, scope: LiveScope, values: Any) -> pd.Series:
+        return pd.Series(values, pd.Index(self._state.ids(scope.level, scope.rows), name=key(scope.level)))
 
     def _select(self, level: str, where: str | None) -> AgentSet:
         scope = self._scope(level)
         rows = scope.rows[evaluate_mask(parse(where or "true"), scope)]
-        return AgentSet([self._agent(level, row) for row in rows.tolist()], self.random)
+        if where is None:
+            self._roster.whole[level] = self._state.levels[level].size
+        return AgentSet([self._roster.agent(level, row, register=True) for row in rows.tolist()], self.random)
 
-    def _agent(self, level: str, row: int) -> Any:
-        if row not in self._made[level]:
-            self._made[level][row] = self._classes[level](self, row)
-        return self._made[level][row]
+    def _agent(self, level: str, row: int, new: bool = False) -> Any:
+        return self._roster.agent(level, row, register=new and level in self._roster.whole)
 
-    def _forget_the_gone(self) -> None:
-        for level, made in self._made.items():
-            if made:
-                alive = np.append(self._state.levels[level]["_alive"], False)
-                for row in [row for row, agent in made.items() if not alive[agent._row]]:
-                    made.pop(row).remove()
+
+def _latest(name: str, model: City) -> float:
+    parts = model._by_zone[-1]
+    if name == "year" or name not in parts:
+        return model.year if name == "year" else np.nan
+    bottom = parts[name + summary.OVER].sum() if name + summary.OVER in parts else None
+    return parts[name].sum() if bottom is None else parts[name].sum() / bottom if bottom else np.nan
 
 
 def saved_seed(population: Population) -> int | None:
     return population.manifest.get("simulation", {}).get("seed")
+
+
+def first_seed(*choices: Any) -> int:
+    """The first that is given, as a number."""
+    seed = next(choice for choice in choices if choice is not None)
+    return int(seed if isinstance(seed, int | np.integer) else np.random.default_rng(seed).integers(2**32))

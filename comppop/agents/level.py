@@ -1,12 +1,13 @@
 """One level's columns while a model runs. Rows keep their places until `compact`."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from comppop.errors import InputError, suggest
-from comppop.expressions import Column, as_column
+from comppop.expressions import Column, as_column, fold
 from comppop.io.samples import tidy
 
 _FEW, _IN_CACHE = 500, 32_768
@@ -16,37 +17,45 @@ class Level:
     """`level[name]` is a writable array: floats, truths, or the codes of `labels[name]`.
 
     Names that start with `_` are the model's own: `_id`, `_alive`, `_zone`, and `_up`, the row of the parent or -1.
-    A column stays in the original frame, found through `_source`, until it is first used.
+    A column stays in the stored population, found through `_source`, until it is first used. Those in `watched` are
+    passed to `on_read` before each use, which may bring them up to date.
     """
 
-    def __init__(self, name: str, frame: pd.DataFrame, ids: np.ndarray, zone: np.ndarray, up: np.ndarray) -> None:
-        self.name, self.size, self._frame = name, len(frame), frame
+    def __init__(
+        self, name: str, stored: list[str], read: Callable[[str], pd.Series], own: dict[str, np.ndarray]
+    ) -> None:
+        """`own` has `_id`, `_zone`, `_up` and `_source`."""
+        self.name, self.size, self.stored, self.read = name, len(own["_id"]), stored, read
+        self.watched: set[str] = set()
+        self.on_read: Callable[[Level, str], None] | None = None
         self.labels: dict[str, list[str]] = {}
         self._arrays: dict[str, np.ndarray] = {}
         self._blanks: dict[str, Any] = {}
         self._capacity = self.size
         self._index: tuple[np.ndarray, np.ndarray] | None = None
         self._joined: dict[int, list[int]] = {}
-        for column, values in (("_id", ids), ("_zone", zone), ("_up", up), ("_source", np.arange(self.size))):
+        for column, values in own.items():
             self.create(column, -1, values)
         self.create("_alive", True)
 
     def __contains__(self, name: str) -> bool:
-        return name in self._arrays or name in self._frame
+        return name in self._arrays or name in self.stored
 
     @property
     def columns(self) -> list[str]:
-        return list(dict.fromkeys([*self._frame, *(name for name in self._arrays if not name.startswith("_"))]))
+        return list(dict.fromkeys([*self.stored, *(name for name in self._arrays if not name.startswith("_"))]))
 
     def __getitem__(self, name: str) -> np.ndarray:
+        if name in self.watched and self.on_read:
+            self.on_read(self, name)
         if name not in self._arrays:
-            if name not in self._frame:
+            if name not in self.stored:
                 raise InputError(f"the {self.name} have no column '{name}'", suggest(name, self.columns))
             self.assign(name, as_column(self._stored(name)))
         return self._arrays[name][: self.size]
 
     def _stored(self, name: str) -> pd.Series:
-        series, source = self._frame[name], self["_source"]
+        series, source = self.read(name), self["_source"]
         if isinstance(series.dtype, np.dtype):
             blank = False if series.dtype == bool else None
             return pd.Series(pd.api.extensions.take(series.to_numpy(), source, allow_fill=True, fill_value=blank))
@@ -58,6 +67,13 @@ class Level:
         if values is not None:
             self._arrays[name][: self.size] = values
 
+    def set_blank(self, name: str, value: float | bool | str) -> None:
+        """What new rows are to hold."""
+        if isinstance(value, str) != (self[name].dtype.kind == "i"):
+            kind = "text" if name in self.labels else "numbers"
+            raise InputError(f"the column '{name}' holds {kind}, not {value!r}", "Give it another default or name.")
+        self._blanks[name] = np.int32(self.code(name, value)) if isinstance(value, str) else value
+
     def assign(self, name: str, column: Column) -> None:
         self.labels.pop(name, None)
         if isinstance(column, pd.Categorical):
@@ -66,16 +82,18 @@ class Level:
         else:
             self.create(name, False if column.dtype == bool else np.nan, column)
 
-    def column(self, name: str, rows: np.ndarray) -> Column:
+    def column(self, name: str, rows: np.ndarray | slice) -> Column:
         values = self[name][rows]
         return pd.Categorical.from_codes(values, self.labels[name], validate=False) if name in self.labels else values
 
     def code(self, name: str, label: str) -> int:
-        """The code of a label, which is added if it is new."""
+        """The code of a label, in the spelling that the column has. It is added if it is new."""
         self[name]
-        if label not in self.labels[name]:
-            self.labels[name].append(label)
-        return self.labels[name].index(label)
+        labels = self.labels[name]
+        if label not in labels:
+            label = next((other for other in labels if fold(other) == fold(label)), label)
+            labels += [label] * (label not in labels)
+        return labels.index(label)
 
     def living(self, test: np.ndarray | None = None) -> np.ndarray:
         return np.flatnonzero(self["_alive"] if test is None else self["_alive"] & test)
@@ -96,6 +114,43 @@ class Level:
         for name, array in self._arrays.items():
             self._arrays[name] = np.empty(self._capacity, array.dtype)
             self._arrays[name][: self.size] = array[: self.size]
+
+    def copied(self, rows: np.ndarray | slice = slice(None)) -> dict[str, Any]:
+        """Some rows of the columns that are in use, for `extend`. Those that follow from others are left out."""
+        used = [name for name in self._arrays if name not in self.watched]
+        arrays = {name: self._arrays[name][: self.size][rows] for name in used}
+        return {
+            "arrays": arrays,
+            "blanks": dict(self._blanks),
+            "labels": {n: self.labels[n] for n in used if n in self.labels},
+        }
+
+    def extend(self, copied: dict[str, Any]) -> np.ndarray:
+        """Add rows that were `copied` from a level of the same population, whichever columns each had in use."""
+        arrays, labels = copied["arrays"], copied["labels"]
+        for name in list(self._arrays):
+            if name in self.watched:
+                self.forget(name)
+        for name in (name for name in arrays if name not in self._arrays):
+            self.watched.discard(name)
+            if name in self.stored and self.size:
+                self[name]
+            else:
+                self.create(name, copied["blanks"][name])
+                self.labels |= {name: []} if name in labels else {}
+        rows = self.add(arrays["_id"])
+        for name in self._arrays:
+            if name in labels:
+                self[name][rows] = np.array([*(self.code(name, text) for text in labels[name]), -1])[arrays[name]]
+            elif name in arrays:
+                self[name][rows] = arrays[name]
+        for name in set(self._arrays) & set(self.stored) - set(arrays):
+            column = as_column(self._stored(name))[rows]
+            if isinstance(column, pd.Categorical):
+                column = np.array([*(self.code(name, text) for text in column.categories), -1])[column.codes]
+            self[name][rows] = column
+        self._index = None
+        return rows
 
     def attach(self, rows: np.ndarray, parents: np.ndarray) -> None:
         self["_up"][rows] = parents
@@ -127,7 +182,19 @@ class Level:
         self.size, self._index = len(kept), None
         return new
 
-    def frame(self) -> pd.DataFrame:
-        rows = self.living()
-        columns = {n: self.column(n, rows) if n in self._arrays else self._stored(n).array[rows] for n in self.columns}
-        return tidy(pd.DataFrame(columns, range(len(rows))))
+    def living_column(self, name: str) -> pd.Series:
+        """A column as it is to be stored. One that was never used is not kept."""
+        rows, used = self.living(), name in self._arrays
+        if name in self.watched and self.on_read:
+            self.on_read(self, name)
+        values = self.column(name, rows) if name in self._arrays else self._stored(name).array[rows]
+        if not used:
+            self.forget(name)
+        return tidy(pd.DataFrame({name: values}, copy=False))[name]
+
+    def forget(self, name: str) -> None:
+        for kept in (self._arrays, self._blanks, self.labels):
+            kept.pop(name, None)
+
+    def is_used(self, name: str) -> bool:
+        return name in self._arrays

@@ -1,24 +1,13 @@
-"""What the labels of a population's text columns mean to a model."""
+"""Read and write a running model's text columns by what their labels mean."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from comppop.agents.level import Level
-from comppop.errors import InputError, suggest
-from comppop.expressions import fold
 from comppop.expressions.columns import as_text
-from comppop.spec.loading import read_toml
-from comppop.spec.shipped import shipped
+from comppop.spec.labels import Vocabulary, plain
 
-MEANINGS = {
-    "sex": ("female", "male"),
-    "relation": ("head", "partner", "child", "other relative", "unrelated"),
-    "marital_status": ("never married", "married", "divorced", "widowed"),
-    "employment": ("child", "employed", "unemployed", "inactive"),
-    "education": ("school", "secondary", "college", "degree"),
-    "tenure": ("owned", "rented"),
-}
 FEMALE, MALE = range(2)
 HEAD, PARTNER, CHILD, RELATIVE, UNRELATED = range(5)
 NEVER_MARRIED, MARRIED, DIVORCED, WIDOWED = range(4)
@@ -31,42 +20,38 @@ class Meanings:
     """Columns keep the user's own labels. A meaning is written as the first of its labels that the column has."""
 
     def __init__(self, own: Mapping[str, Mapping[str, Sequence[str]]]) -> None:
-        usual, self._labels = read_toml(shipped("rules") / "labels.toml"), {}
-        for column, given in own.items():
-            for word, valid in ((column, MEANINGS), *((meaning, MEANINGS.get(column, ())) for meaning in given)):
-                if word not in valid:
-                    raise InputError(f"'{word}' is unknown", suggest(word, valid), place=f"labels.{column}")
-        for column, meanings in MEANINGS.items():
-            pairs = [
-                (n, label)
-                for source in (own, usual)
-                for n, m in enumerate(meanings)
-                for label in source.get(column, {}).get(m, ())
-            ]
-            self._labels[column] = [*pairs, *enumerate(meanings)]
+        self.vocabulary = Vocabulary(own)
+        self._tables: dict[tuple[str, ...], np.ndarray] = {}
 
-    def _of_labels(self, level: Level, column: str) -> np.ndarray:
+    def of_labels(self, level: Level, column: str) -> np.ndarray:
+        """Each label's meaning, and then -1."""
         level[column]
         if column not in level.labels:
             level.assign(column, as_text(level[column]))
-        known = {fold(label): n for n, label in reversed(self._labels[column])}
-        return np.array([*(known.get(fold(label), -1) for label in level.labels[column]), -1], np.int8)
+        labels = (column, *level.labels[column])
+        if labels not in self._tables:
+            self._tables[labels] = self.vocabulary.meanings(column, labels[1:])
+        return self._tables[labels]
 
     def read(self, level: Level, column: str, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Each row's meaning, or -1. So is every row of a column that is absent."""
         if column not in level:
             return np.full(level.size, -1, np.int8)[rows]
-        return self._of_labels(level, column).take(level[column][rows])
+        return self.of_labels(level, column).take(level[column][rows])
 
-    def write(self, level: Level, column: str, rows: np.ndarray, meaning: np.ndarray | int) -> None:
-        if column not in level:
+    def write(
+        self, level: Level, column: str, rows: np.ndarray, meaning: np.ndarray | int, child: bool = False
+    ) -> None:
+        """For a `child`, a label such as "Person under 15" comes first."""
+        if column not in level or not len(rows):
             return
-        self._of_labels(level, column)
-        have, meaning = {fold(label): label for label in level.labels[column]}, np.broadcast_to(meaning, len(rows))
+        self.of_labels(level, column)
+        have, meaning = {plain(label): label for label in level.labels[column]}, np.broadcast_to(meaning, len(rows))
         for number in np.flatnonzero(np.bincount(meaning[meaning >= 0].astype(np.intp))):
-            labels = [label for n, label in self._labels[column] if n == number]
-            label = next((have[fold(label)] for label in labels if fold(label) in have), labels[0])
-            level[column][rows[meaning == number]] = level.code(column, label)
+            labels = [label for n, label in self.vocabulary.labels[column] if n == number]
+            found = [have[text] for text in map(plain, labels) if text in have]
+            fitting = [label for label in found if ("under" in label.casefold()) == child]
+            level[column][rows[meaning == number]] = level.code(column, (fitting or found or labels)[0])
 
     def unknown(self, level: Level, column: str) -> list[str]:
-        return [level.labels[column][n] for n in np.flatnonzero(self._of_labels(level, column)[:-1] < 0)]
+        return [level.labels[column][n] for n in np.flatnonzero(self.of_labels(level, column)[:-1] < 0)]

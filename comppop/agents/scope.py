@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from comppop.agents.meanings import ADULT, CHILD, HEAD, MEANINGS, PARTNER
+from comppop.agents.meanings import ADULT, CHILD, HEAD, PARTNER
 from comppop.agents.state import State
 from comppop.errors import InputError, suggest
 from comppop.expressions import Column, Name, Scope, find_name
 from comppop.expressions.evaluate import take
 from comppop.population import CORE_LEVELS, count_column, key, singular
+from comppop.spec.labels import MEANINGS
 
 
 class LiveScope(Scope):

@@ -27,7 +27,7 @@ def settle(state: State) -> None:
     if "relation" in persons:
         headed = np.bincount(persons["_up"][rows], state.relation(rows) == HEAD, households.size) > 0
         _promote(state, rows[~headed[persons["_up"][rows]]])
-        if "age" in persons:
+        if "age" in persons and state.touched:
             _part_generations(state, rows)
     households["_unsettled"][:] = households["_leaving"][:] = False
     state.derived.clear()
@@ -82,8 +82,7 @@ def close_year(state: State) -> dict[str, np.ndarray]:
     persons = state.persons
     settle(state)
     if state.housed:
-        _send_back(state)
-        settle(state)
+        send_back(state)
         living = persons.living()
         now, before = state.ids("persons", living, "dwellings"), persons["_home_before"][living]
         moved = living[(now != before) & (before != -1)]
@@ -99,10 +98,12 @@ def close_year(state: State) -> dict[str, np.ndarray]:
     return new
 
 
-def _send_back(state: State) -> None:
+def send_back(state: State) -> None:
     """Whoever has found no dwelling goes back to where they lived, or leaves the city if that home is gone."""
     persons, households = state.persons, state.households
-    rows = state.members(households.living(households["_up"] < 0))
+    if not len(homeless := households.living(households["_up"] < 0)):
+        return
+    rows = state.members(homeless)
     state.log("no home found", "persons", rows)
     old, was = persons["_came_from"][rows], persons["_was"][rows]
     back = (old >= 0) & households["_alive"][old] & (households["_up"][old] >= 0)
@@ -111,3 +112,4 @@ def _send_back(state: State) -> None:
     state.log("turned away", "households", np.setdiff1d(homes, homes[resident]))
     state.remove(rows[~back], "out-migration")
     state.join(rows[back], old[back], np.where(was[back] < CHILD, UNRELATED, was[back]))
+    settle(state)

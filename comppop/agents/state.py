@@ -1,7 +1,7 @@
 """A population's levels in time, and the changes that keep their hierarchy whole. All take arrays of rows."""
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -22,9 +22,12 @@ from comppop.agents.meanings import (
     WIDOWED,
     Meanings,
 )
+from comppop.agents.parts import Part
+from comppop.census import Areas
 from comppop.errors import InputError
 from comppop.expressions import Call, Name, Number, parse
-from comppop.hierarchy import geographies_of, parent_of, rows_in, zone_rows
+from comppop.hierarchy import geographies_of, parent_of
+from comppop.io.columns import column_names, detached, read_column
 from comppop.population import CORE_LEVELS, PARENTS, WEIGHT, Population, key
 from comppop.streams import keyed_bits, keyed_uniform
 
@@ -34,18 +37,34 @@ _YOUNGEST_PARENT = 12
 
 
 class State:
-    def __init__(self, population: Population, seed: int, labels: Mapping[str, Mapping[str, Sequence[str]]]) -> None:
-        saved = population.manifest.get("simulation", {})
+    def __init__(
+        self,
+        population: Population,
+        seed: int,
+        labels: Mapping[str, Mapping[str, Sequence[str]]],
+        part: Part | None = None,
+    ) -> None:
+        population, saved = detached(population), population.manifest.get("simulation", {})
         self.source, self.seed, self.meanings, self.journal = population, seed, Meanings(labels), Journal()
         self.year: int = population.manifest["spec"].get("year", 0)
         self.base_year: int = saved.get("base_year", self.year)
-        self.memory: dict[str, Any] = dict(saved.get("memory", {}))
+        self.memory: dict[str, Any] = saved_memory(population, part)
         self.figures: dict[str, float] = {}
-        self.geographies = geographies_of(population)
-        self.levels = {name: _level(population, name) for name in CORE_LEVELS}
-        self.persons, self.households, self.dwellings, self.buildings = self.levels.values()
+        self.part, self.region = part, geographies_of(population)
         everywhere = np.arange(len(population.zones))
-        self.zones = Level("zones", population.zones.drop(columns="zone"), everywhere, everywhere, -1 + 0 * everywhere)
+        ours = part.zones if part else everywhere
+        # The region's zones as they are numbered here: this model's own, and then any others.
+        self.zone_order = np.concatenate([ours, np.delete(everywhere, ours)])
+        self.zone_codes = [self.region["zone"].codes[zone] for zone in self.zone_order]
+        self.geographies = {name: Areas(areas.codes, areas.of_zone[ours]) for name, areas in self.region.items()}
+        self.geographies["zone"] = Areas(self.zone_codes[: len(ours)], everywhere[: len(ours)])
+        made: dict[str, Level] = {}
+        for name in reversed(CORE_LEVELS):
+            made[name] = _level(population, name, made.get(PARENTS.get(name, "")), self.geographies["zone"].codes)
+        self.levels = {name: made[name] for name in CORE_LEVELS}
+        self.persons, self.households, self.dwellings, self.buildings = self.levels.values()
+        own = {"_id": ours, "_zone": everywhere[: len(ours)], "_up": -1 + 0 * ours, "_source": ours}
+        self.zones = Level("zones", list(population.zones.columns.drop("zone")), population.zones.__getitem__, own)
         self.housed = parent_of(population, "households") == "dwellings"
         for name in ("_home_before", "_zone_before", "_came_from", "_was"):
             self.persons.create(name, -1)
@@ -56,7 +75,10 @@ class State:
         self._issued: dict[tuple[str, int], np.ndarray] = {}
         self.counted: dict[str, np.ndarray] = {}
         self.notes: list[str] = []
-        self.tenure_follows_dwelling = False
+        # The expression that a scenario made each of its columns from, by level and name.
+        self.mapped: dict[tuple[str, str], str] = {}
+        self.tenure_follows_dwelling = self.touched = self.storing = False
+        self.labels = labels
         self.youngest_parent = _youngest_parent(population)
 
     @cached_property
@@ -66,9 +88,16 @@ class State:
             return None
         import shapely
 
-        shapes = shapely.from_wkb(self.source.zones["geometry"].to_numpy(object, na_value=None))
+        shapes = shapely.from_wkb(self.source.zones["geometry"].to_numpy(object, na_value=None)[self.zones["_source"]])
         shapely.prepare(shapes)
         return shapes
+
+    def foreign_areas(self, geography: str) -> set[str]:
+        """The areas that lie wholly in other markets."""
+        if geography not in self.region:
+            return set()
+        areas = self.region[geography]
+        return set(areas.codes) - {areas.codes[n] for n in areas.of_zone[self.zones["_source"]]}
 
     def count(self, measure: str, zones: np.ndarray) -> None:
         """Add one for each of these zones to a figure of the year's summary."""
@@ -107,19 +136,24 @@ class State:
     def add(self, level: str, origins: np.ndarray, purpose: str, like: np.ndarray | None = None) -> np.ndarray:
         """New units, whose ids follow from the ids of their `origins`, and so are the same in every scenario."""
         hashes = (keyed_bits(origins, 0, purpose, level) >> np.uint64(64 - _HASH_BITS)).astype(np.int64)
+        # Each market takes its own remainder, so that no two give out the same id.
+        step, own = (len(self.part.markets.codes), self.part.number) if self.part else (1, 0)
+        span = 2**_HASH_BITS // step * step
+        hashes = (hashes // step * step + own) % span
         number, ids = self.year - self.base_year + 1, self.levels[level]["_id"]
         if (level, number) not in self._issued:
             self._issued[level, number] = ids[ids >> _HASH_BITS == number] % 2**_HASH_BITS
         issued = self._issued[level, number]
         # Equal origins, or a rare clash, are parted by counting on.
         while (taken := pd.Index(np.concatenate([issued, hashes])).duplicated()[len(issued) :]).any():
-            hashes[taken] = (hashes[taken] + np.arange(1, taken.sum() + 1)) % 2**_HASH_BITS
+            hashes[taken] = (hashes[taken] + step * np.arange(1, taken.sum() + 1)) % span
         self._issued[level, number] = np.concatenate([issued, hashes])
         self.derived.clear()
         return self.levels[level].add(hashes + (number << _HASH_BITS), like)
 
     def log(self, event: str, level: str, rows: np.ndarray, **more: np.ndarray) -> None:
         if len(rows):
+            self.touched = True
             ids = {key(above): self.ids(level, rows, above) for above in CORE_LEVELS[CORE_LEVELS.index(level) : 3]}
             self.journal.add(event, len(rows), {**ids, "zone": self.zone_of(level, rows), **more})
 
@@ -204,13 +238,14 @@ class State:
             ("marital_status", NEVER_MARRIED),
             ("employment", TOO_YOUNG),
         ):
-            self.meanings.write(persons, name, born, meaning)
+            self.meanings.write(persons, name, born, meaning, child=True)
         self._depart(born)
         self.log("birth", "persons", born, other_id=persons["_id"][mothers])
         self.log("gave birth", "persons", mothers, other_id=persons["_id"][born])
         return born
 
     def move(self, households: np.ndarray, dwellings: np.ndarray) -> None:
+        self.touched = True
         self.households.attach(households, dwellings)
         self.households["_zone"][households] = self.dwellings["_zone"][dwellings]
         if self.tenure_follows_dwelling:
@@ -226,13 +261,23 @@ class State:
         return found
 
 
+def saved_memory(population: Population, part: Part | None) -> dict[str, Any]:
+    """What the run that made it remembered. Split another way, it has to learn its base year again."""
+    memory = population.manifest.get("simulation", {}).get("memory", {})
+    if memory.get("split_by") == (part and part.geography):
+        return dict(memory["markets"].get(part.code, {}) if part else memory)
+    memory = next(iter(memory.get("markets", {}).values()), memory)
+    return {name: memory[name] for name in ("interventions", "interest_rate", "to_restore") if name in memory}
+
+
 def _youngest_parent(population: Population) -> float:
     """The least gap in age from a head to their child: as the link's hard rule has it, or else the shipped one's."""
-    for rule in population.manifest["rules"].get("persons", {}).get("rule", ()):
+    rules = population.manifest["rules"] or population.manifest.get("simulation", {}).get("rules", {})
+    for rule in rules.get("persons", {}).get("rule", ()):
         match parse(rule.get("require", "true")):
             case Call(">=" | ">" as sign, (Call("-", (Name("age", "head"), Name("age", "child"))), Number(years))):
                 return years + (sign == ">")
-    return population.manifest.get("simulation", {}).get("youngest_parent", _YOUNGEST_PARENT)
+    return _YOUNGEST_PARENT
 
 
 def _looked_up(column: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -244,14 +289,19 @@ def _looked_up(column: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return values
 
 
-def _level(population: Population, name: str) -> Level:
+def _level(population: Population, name: str, above: Level | None, codes: list[str]) -> Level:
+    read = partial(read_column, population, name)
     if name not in population.levels:
-        none = np.zeros(0, np.int64)
-        return Level(name, pd.DataFrame(), none, none, none)
-    frame, parent = population[name], parent_of(population, name)
-    if WEIGHT in frame:
+        return Level(name, [], read, dict.fromkeys(("_id", "_zone", "_up", "_source"), np.zeros(0, np.int64)))
+    columns, parent = column_names(population, name), parent_of(population, name)
+    if WEIGHT in columns:
         raise InputError("fractional units cannot be agents", "Build with whole numbers.")
-    linked = parent is not None and parent == PARENTS.get(name)
-    up = rows_in(population, name, str(parent)) if linked else np.full(len(frame), -1)
-    own = frame.drop(columns=[key(name), "zone", *([key(str(parent))] if linked else [])])
-    return Level(name, own, frame[key(name)].to_numpy(), zone_rows(population, name), up)
+    ids, zones, keys = read(key(name)).to_numpy(), pd.Categorical(read("zone")), [key(name), "zone"]
+    zone = pd.Index(codes).get_indexer(zones.categories)[zones.codes]
+    rows = np.flatnonzero(zone >= 0)
+    up = np.full(len(rows), -1)
+    if above is not None and parent == above.name:
+        keys.append(key(above.name))
+        up = pd.Index(above["_id"]).get_indexer(read(keys[-1]).to_numpy()[rows])
+    own = {"_id": ids[rows], "_zone": zone[rows], "_up": up, "_source": rows}
+    return Level(name, [column for column in columns if column not in keys], read, own)

@@ -1,48 +1,171 @@
-"""A year in figures: for the city, and for each zone."""
+"""A year in figures. Each zone has parts that add up, and ratios are formed only for the areas that are asked for."""
+
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
 from comppop.agents.journal import BOOKS
-from comppop.agents.meanings import ADULT, OWNED
+from comppop.agents.meanings import ADULT, CHILD, OWNED, RENTED
+from comppop.agents.scope import LiveScope, derived
 from comppop.agents.state import State
+from comppop.census import Areas
+from comppop.errors import InputError, located
+from comppop.expressions import evaluate_mask, evaluate_numbers, parse
+from comppop.spec.measures import Measure
 from comppop.tabulation import ALL
 
+# A ratio has a second part, named with OVER after it. An index of dissimilarity has its other group under AGAINST.
+OVER, AGAINST = " /", " |"
+AGE_BANDS = {"under_18": 0, "18_to_29": 18, "30_to_44": 30, "45_to_64": 45, "65_and_over": 65}
+HOUSEHOLD_TYPES = (
+    "living_alone",
+    "couples_without_children",
+    "couples_with_children",
+    "lone_parents",
+    "other_households",
+)
+# Rent above this share of income is a burden. A low income is below this share of the base year's median.
+_BURDEN, _LOW_INCOME, _OLDEST = 0.3, 0.6, 127
+Parts = dict[str, np.ndarray]
 
-def zone_figures(state: State, more: dict[str, np.ndarray]) -> pd.DataFrame:
-    """A row for each zone, and then one for them all. The levels must be compact. `more` has counts by zone."""
-    persons, zones = state.persons, state.zones.size
+
+def _ratio(name: str, top: np.ndarray, bottom: np.ndarray) -> Parts:
+    return {name: top, name + OVER: bottom}
+
+
+def _numbers(state: State, level: str, name: str) -> np.ndarray | None:
+    own = state.levels[level]
+    return own[name] if name in own and own[name].dtype == np.float64 else None
+
+
+def zone_parts(state: State, measures: Mapping[str, Measure]) -> pd.DataFrame:
+    """A row for each zone. The levels must be compact."""
+    zones = state.zones.size
     of = {name: state.zone_of(name, np.arange(state.levels[name].size)) for name in BOOKS}
+    parts: Parts = {name: np.bincount(zone, minlength=zones) for name, zone in of.items()}
+    parts |= _ratio("household_size", parts["persons"], parts["households"])
+    closed = np.bincount(of["dwellings"], state.dwellings["seasonal"], zones) if "seasonal" in state.dwellings else 0
+    parts |= _ratio("vacancy", parts["dwellings"] - closed - parts["households"], parts["dwellings"] - closed)
+    if "tenure" in state.households:
+        owners = np.bincount(of["households"], state.meanings.read(state.households, "tenure") == OWNED, zones)
+        parts |= _ratio("owner_share", owners, parts["households"])
+    age = _numbers(state, "persons", "age")
+    for level, name in (("persons", "age"), ("persons", "income"), ("dwellings", "value"), ("dwellings", "rent")):
+        if (values := _numbers(state, level, name)) is not None:
+            known = ~np.isnan(values) & (age >= ADULT if name == "income" and age is not None else True)
+            sums = (np.bincount(of[level], each, zones) for each in (np.where(known, values, 0), known))
+            parts |= _ratio(f"mean_{name}", *sums)
+    if age is not None:
+        parts |= _of_ages(state, of["persons"], age)
+        if state.housed and len(age) and (state.persons["_up"][0] >= 0):
+            parts |= _of_households(state, of["households"], parts)
+    parts |= state.counted
+    for name, measure in measures.items():
+        with located("", f"measures.{name}"):
+            if name in (*parts, "year", "zone", "area", "geography", *books(state)) or name.endswith((OVER, AGAINST)):
+                raise InputError("the model has a measure of this name", "Give yours another.")
+            parts |= _own(state, name, measure)
+    return pd.DataFrame(parts, copy=False).assign(year=state.year, zone=state.geographies["zone"].codes)
 
-    def total(level: str, values: np.ndarray | None = None) -> np.ndarray:
-        counts = np.bincount(of[level], values, zones)
-        return np.append(counts, counts.sum())
 
-    def mean(level: str, values: np.ndarray, among: np.ndarray | None = None) -> np.ndarray:
-        known = ~np.isnan(values) if among is None else among
-        return total(level, np.where(known, values, 0)) / total(level, known)
+def _of_ages(state: State, zone: np.ndarray, age: np.ndarray) -> Parts:
+    persons, zones = state.persons, state.zones.size
+    band = np.searchsorted([1, 5, *list(AGE_BANDS.values())[1:]], np.arange(_OLDEST + 1), "right")
+    known = ~np.isnan(age)
+    cell = zone * 7 + band.take(np.where(known, age, 0).astype(np.int64), mode="clip")
+    everyone = np.bincount(cell, known, 7 * zones).reshape(-1, 7)
+    parts: Parts = {}
+    if state.housed:
+        last = persons["moved_year"] if "moved_year" in persons else np.full(len(age), np.nan)
+        rows, begun = np.flatnonzero((last == state.year) & (age >= 1)), state.year - state.base_year
+        within, came = persons["_zone_before"][rows] >= 0, persons["_home_before"][rows] != -1
+        moved, local, traced = (np.bincount(zone[rows], each, zones) for each in (None, within, came))
+        recent, grown = np.bincount(zone, (last > state.year - 5) & (age >= 5), zones), everyone[:, 2:].sum(axis=1)
+        parts |= _ratio("moved_share", moved, everyone[:, 1:].sum(axis=1) * (begun >= 1))
+        parts |= _ratio("moved_within_share", local, traced)
+        parts |= _ratio("five_year_stayers", grown - recent, grown * (begun >= 5))
+    counts = np.column_stack([everyone[:, :3].sum(axis=1), everyone[:, 3:]]).astype(np.int64)
+    return parts | {f"aged_{name}": counts[:, n] for n, name in enumerate(AGE_BANDS)}
 
-    with np.errstate(all="ignore"):
-        figures = {name: total(name) for name in BOOKS}
-        figures["household_size"] = figures["persons"] / figures["households"]
-        figures["vacancy"] = 1 - figures["households"] / figures["dwellings"]
-        if "tenure" in state.households:
-            figures["owner_share"] = (
-                total("households", state.meanings.read(state.households, "tenure") == OWNED) / figures["households"]
+
+def _of_households(state: State, zone: np.ndarray, so_far: Parts) -> Parts:
+    persons, households, zones = state.persons, state.households, state.zones.size
+    size, home = derived(state, "households", "person_count"), households["_up"]
+    parts: Parts = {}
+
+    def count(test: np.ndarray) -> np.ndarray:
+        return np.bincount(zone, test, zones)
+
+    if "relation" in persons:
+        parents, couple = np.zeros(households.size, bool), derived(state, "households", "couple")
+        parents[persons["_up"][state.relation() == CHILD]] = True
+        kind = np.where(size == 1, 0, np.where(couple, 1 + parents, 4 - parents))
+        counts = np.bincount(zone * 5 + kind, minlength=5 * zones).reshape(-1, 5)
+        parts |= {name: counts[:, n] for n, name in enumerate(HOUSEHOLD_TYPES)}
+    if (rooms := _numbers(state, "dwellings", "rooms")) is not None:
+        parts |= _ratio("crowded_share", count(size > rooms[home]), so_far["households"])
+    if "owner_share" in so_far:
+        owners = so_far["owner_share"]
+        parts |= {"tenure_segregation": owners, f"tenure_segregation{AGAINST}": so_far["households"] - owners}
+    if _numbers(state, "persons", "income") is not None:
+        income = derived(state, "households", "income")
+        if "median_income" not in state.memory:
+            state.memory["median_income"] = max(float(np.median(income)), 1.0)
+        low, total = count(income < _LOW_INCOME * state.memory["median_income"]), count(income)
+        parts |= _ratio("mean_household_income", total, so_far["households"])
+        parts |= {"income_segregation": low, f"income_segregation{AGAINST}": so_far["households"] - low}
+        if (value := _numbers(state, "dwellings", "value")) is not None:
+            value = value[home]
+            parts |= _ratio("price_to_income", count(np.nan_to_num(value)), count(income * ~np.isnan(value)))
+        if (rent := _numbers(state, "dwellings", "rent")) is not None and "tenure" in households:
+            renting = state.meanings.read(households, "tenure") == RENTED
+            parts |= _ratio(
+                "rent_burdened_share", count(renting & (12 * rent[home] > _BURDEN * income)), count(renting)
             )
-        adult = persons["age"] >= ADULT if "age" in persons else True
-        for level, name in (("persons", "age"), ("persons", "income"), ("dwellings", "value"), ("dwellings", "rent")):
-            if name in state.levels[level] and (values := state.levels[level][name]).dtype == np.float64:
-                figures[f"mean_{name}"] = mean(level, values, ~np.isnan(values) & (adult if name == "income" else True))
-        if "moved_year" in persons and "age" in persons:
-            moved, age = persons["moved_year"] == state.year, persons["age"]
-            figures["moved_share"] = mean("persons", moved, age >= 1)
-            known = moved & (age >= 1) & (persons["_home_before"] != -1)
-            figures["moved_within_share"] = mean("persons", persons["_zone_before"] >= 0, known)
-            if state.year - state.base_year >= 5:
-                figures["five_year_stayers"] = mean("persons", ~(persons["moved_year"] > state.year - 5), age >= 5)
-    figures |= {name: np.append(counts, counts.sum()) for name, counts in more.items()}
-    return pd.DataFrame({"year": state.year, "zone": [*state.geographies["zone"].codes, ALL], **figures})
+    return parts
+
+
+def _own(state: State, name: str, measure: Measure) -> Parts:
+    rows = state.levels[measure.level].living()
+    rows = rows[evaluate_mask(parse(measure.where), LiveScope(state, measure.level, rows))]
+    scope, zone = LiveScope(state, measure.level, rows), state.zone_of(measure.level, rows)
+    if test := measure.share or measure.segregation:
+        values = evaluate_mask(parse(test), scope).astype(np.float64)
+    else:
+        values = evaluate_numbers(parse(measure.mean or measure.sum or "1"), scope)
+    total, known = (np.bincount(zone, each, state.zones.size) for each in (np.nan_to_num(values), ~np.isnan(values)))
+    if measure.segregation:
+        return {name: total, name + AGAINST: known - total}
+    return _ratio(name, total, known) if measure.share or measure.mean else {name: total}
+
+
+def figures(parts: pd.DataFrame, areas: Areas, column: str = "zone") -> pd.DataFrame:
+    """A row for each year and area. `parts` has every zone in order, for each year."""
+    year, years = pd.factorize(parts["year"])
+    group, count = year * len(areas.codes) + np.tile(areas.of_zone, len(years)), len(years) * len(areas.codes)
+    table = {"year": np.repeat(years, len(areas.codes)), column: areas.codes * len(years)}
+    sums = {name: np.bincount(group, parts[name], count) for name in parts if name not in ("year", "zone")}
+    with np.errstate(all="ignore"):
+        for name, total in sums.items():
+            if name + OVER in sums:
+                table[name] = np.where(sums[name + OVER] == 0, np.nan, total / sums[name + OVER])
+            elif name + AGAINST in sums:
+                gaps = np.abs(parts[name] / total[group] - parts[name + AGAINST] / sums[name + AGAINST][group])
+                table[name] = np.where(np.bincount(group) > 1, np.bincount(group, gaps, count) / 2, np.nan)
+            elif not name.endswith((OVER, AGAINST)):
+                table[name] = total.astype(np.int64) if parts[name].dtype.kind == "i" else total
+    return pd.DataFrame(table)
+
+
+def by_zone(parts: pd.DataFrame, zones: Areas) -> pd.DataFrame:
+    """For each year, a row for each zone and then one for them all."""
+    rows = pd.concat([figures(parts, zones), figures(parts, Areas([ALL], 0 * zones.of_zone))])
+    return rows.sort_values("year", kind="stable", ignore_index=True)
+
+
+def with_books(parts: pd.DataFrame, zones: Areas, kept: pd.DataFrame) -> pd.DataFrame:
+    return figures(parts, Areas([ALL], 0 * zones.of_zone)).drop(columns="zone").join(kept)
 
 
 def books(state: State) -> dict[str, int]:

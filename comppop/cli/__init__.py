@@ -4,10 +4,11 @@ import gc
 import io
 import os
 import sys
+import warnings
 
 from comppop.cli import building, evidence, models, rates, starting, views  # noqa: F401 (they add their commands)
 from comppop.cli.options import app
-from comppop.errors import ComppopError, InputError, reason_for
+from comppop.errors import ComppopError, InputError, StaleColumnWarning, reason_for
 from comppop.io.caches import find_font_cache
 
 
@@ -18,6 +19,7 @@ def main() -> None:
     # The kernels have their own threads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     _show_any_text()
+    _show_own_warnings()
     try:
         try:
             find_font_cache()
@@ -41,6 +43,19 @@ def _show_any_text() -> None:
         if isinstance(stream, io.TextIOWrapper):
             chosen = stream.isatty() or "PYTHONIOENCODING" in os.environ
             stream.reconfigure(encoding=stream.encoding if chosen else "utf-8", errors="backslashreplace")
+
+
+def _show_own_warnings() -> None:
+    usual, said = warnings.showwarning, set()
+
+    def show(message: Warning | str, category: type[Warning], *details: object) -> None:
+        if category is not StaleColumnWarning:
+            usual(message, category, *details)  # type: ignore[arg-type]
+        elif str(message) not in said:
+            said.add(str(message))
+            print(f"Warning: {message}", file=sys.stderr)
+
+    warnings.showwarning = show  # type: ignore[assignment]
 
 
 def _flush() -> None:

@@ -81,8 +81,27 @@ def add(folder: Folder, spec: SpecFile, out: Out, data: Data = None, seed: Seed 
 
 
 @app.command()
-def rehouse(folder: Folder, spec: SpecFile, out: Out, data: Data = None, seed: Seed = None) -> None:
+def rehouse(
+    folder: Folder,
+    spec: SpecFile,
+    out: Out,
+    data: Data = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    backend: Backend = None,
+    scheduler: Scheduler = None,
+) -> None:
     """Rebuild and relink the dwellings by a spec, keeping the persons and households."""
     with progress_bars() as progress:
-        population = comppop.rehouse(folder, spec, out, data=data, seed=seed, progress=progress)
+        population = comppop.rehouse(
+            folder,
+            spec,
+            out,
+            data=data,
+            seed=seed,
+            workers=workers,
+            backend=backend,
+            scheduler=scheduler,
+            progress=progress,
+        )
     show_build(population, out)

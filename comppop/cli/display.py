@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from comppop.crime.study import CrimeStudy
-    from comppop.mobility.simulate import Simulation
+    from comppop.mobility.runs.run import Simulation
     from comppop.population import Population
     from comppop.validation.validation import Validation
 
@@ -48,6 +48,8 @@ def show_notes(notes: Sequence[str]) -> None:
 
 def show_validation(result: "Validation") -> None:
     print(result.verdict)
+    if result.summary.empty:
+        return show_frame(result.links.dropna(subset="value").drop(columns="note"), "Checks")
     short = {
         "non_fitting_cells": "NFC",
         "poorly_fitting_cells": "PFC",
@@ -108,8 +110,7 @@ def show_simulation(result: "Simulation", out: Path) -> None:
     if "difference" in (rows := result.comparison):
         last = rows[(rows["zone"] == "(all)") & (rows["year"] == rows["year"].max())].drop(columns=["year", "zone"])
         show_frame(last, "The last year beside the baseline, with 95% intervals over the replicates")
-    short = result.alignment["shortfall"].sum() if len(result.alignment) else 0
-    show_notes([*result.notes, *[f"Aligned events fell short by {short:,}. See alignment.csv."] * bool(short)])
+    show_notes(result.notes)
     print(f"Wrote {out}")
 
 

@@ -43,6 +43,7 @@ def validate(
 ) -> None:
     """Measure the fit, show the best possible beside it, and check the links."""
     from comppop.io.folders import check_ahead
+    from comppop.pipeline.build import built_again
 
     population = comppop.load(folders[0], zones=zones)
     check_ahead(out, "validation", [population, *folders, spec, held_out])
@@ -53,10 +54,7 @@ def validate(
     seeds = range(population.manifest["seed"] + 1, population.manifest["seed"] + 1 + replicates)
     others = chain(
         (comppop.load(folder, zones=zones) for folder in folders[1:]),
-        (
-            comppop.build(str(spec), data=data, seed=seed, workers=workers, backend=backend, scheduler=scheduler)
-            for seed in seeds
-        ),
+        built_again(spec, data, seeds, workers, backend, scheduler) if spec else (),
     )
     result = comppop.validate(population, by=by, against=against, held_out=held_out, data=data, replicates=others)
     if out:

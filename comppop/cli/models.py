@@ -24,6 +24,10 @@ def simulate(
     years: Annotated[int | None, typer.Option(min=1, max=400, metavar="N")] = None,
     seed: Seed = None,
     replicates: Annotated[int | None, typer.Option(min=1, metavar="N")] = None,
+    every: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Also store every Nth year's population.")
+    ] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Carry on with a run that was cut short.")] = False,
     workers: Workers = None,
     backend: Backend = None,
     scheduler: Scheduler = None,
@@ -37,6 +41,8 @@ def simulate(
             years=years,
             seed=seed,
             replicates=replicates,
+            every=every,
+            resume=resume,
             workers=workers,
             backend=backend,
             scheduler=scheduler,

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 
+_BY_YEAR = "Simulating"
 _COMPILING = "Compiling kernels, which happens only on the first run"
 
 
@@ -46,7 +47,11 @@ def _stages() -> Iterator[Callable[[str, int, int], None]]:
     if not sys.stderr.isatty():
         said: set[str] = set()
 
-        def say(stage: str, _done: int, _total: int) -> None:
+        def say(stage: str, done: int, total: int) -> None:
+            if stage == _BY_YEAR and done < total:
+                stage = f"{stage} year {done + 1} of {total}"
+            elif stage == _BY_YEAR:
+                return
             if stage not in said:
                 said.add(stage)
                 print(f"{stage}...", file=sys.stderr, flush=True)

@@ -1,15 +1,21 @@
-"""Victimisation as a yearly process of the mobility model."""
+"""Victimisation as a yearly process of the mobility model. It uses only what a user's own process could."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from comppop.agents.city import City
-from comppop.agents.scope import LiveScope
+from comppop.compute.workers import Progress, Workers
 from comppop.crime.regression import RiskModel
 from comppop.crime.what_ifs import Treatment, chosen
-from comppop.expressions import evaluate_mask, parse
+from comppop.errors import InputError
+from comppop.expressions import as_column
+from comppop.expressions.columns import truths
 from comppop.mobility.model import MobilityModel
+from comppop.mobility.runs.arms import Arm
+from comppop.mobility.runs.run import Run, Simulation, carry_out
 from comppop.mobility.setup import Setup
 from comppop.population import Population
 from comppop.spec.crime import CrimeScenario
@@ -17,54 +23,66 @@ from comppop.spec.crime import CrimeScenario
 
 @dataclass(frozen=True)
 class Victimisation:
-    """Makes a mobility model with crime in it. Each replicate after the first takes another resample of the survey."""
+    """Adds crime to a mobility model. Each replicate after the first takes another resample of the survey."""
 
     scenario: CrimeScenario
     models: dict[str, RiskModel]
     treatments: dict[str, list[Treatment]]
-    mobility: Setup
-    first_seed: int
 
-    def __call__(self, population: Population, seed: int) -> City:
-        model = MobilityModel(population, self.mobility, seed=seed)
-        processes = list(model.processes.items())
-        before = next((n for n, (name, _) in enumerate(processes) if name in ("migration", "search")), len(processes))
-        model.processes = dict([*processes[:before], ("crime", self.year), *processes[before:]])
-        return model
+    def __call__(self, model: MobilityModel) -> None:
+        model.add_process("crime", self.year, before="migration" if "migration" in model.processes else None)
 
     def year(self, model: MobilityModel) -> None:
-        state, settings = model._state, self.scenario.over_time
+        settings = self.scenario.over_time
         assert settings is not None
         for name, crime in self.scenario.crimes.items():
-            level, risks, column = state.levels[crime.unit], self.models[name], f"last_{name}"
-            if column not in level:
-                level.create(column, np.nan)
-            rows = level.living(state.rows_above(crime.unit, np.arange(level.size), "dwellings") >= 0)
-            rows = rows[evaluate_mask(parse(crime.where), LiveScope(state, crime.unit, rows))]
-            scope, zone = LiveScope(state, crime.unit, rows), state.zone_of(crime.unit, rows)
-            pattern, design = risks.design.patterns(scope, False)
-            resample = (state.seed - self.first_seed) % risks.coefficients.shape[1]
-            risk = risks.risks(design, slice(resample, resample + 1))["prevalence"][pattern, 0]
-            # The survey's prevalence already has its repeat victims in it, so repeats shift risk and add none.
-            again = level[column][rows] == state.year - 1
-            boosted = risk * np.where(again, settings.repeat, 1)
-            risk = boosted * risk.sum() / max(boosted.sum(), 1e-12)
-            for treatment in self.treatments.get(name, ()):
-                hit = chosen(
-                    treatment.change,
-                    scope,
-                    level["_id"][rows],
-                    treatment.zones[zone],
-                    self.first_seed,
-                    treatment.number,
-                )
-                risk = risk * treatment.factors(hit, zone, risk)
-            struck = state.chance(f"crime {name}", crime.unit, rows) < risk
-            level[column][rows[struck]] = state.year
-            state.log(f"victim of {name}", crime.unit, rows[struck])
-            for measure, among in ((f"{name}_victims", struck), (f"{name}_repeat_victims", struck & again)):
-                state.count(measure, zone[among])
-            restless = rows[struck][
-                state.chance(f"wish after {name}", crime.unit, rows[struck]) < settings.wish_to_move
-            ]
-            model._market.unsettle(state.rows_above(crime.unit, restless, "households"), "demand change")
+            level, column = crime.unit, f"last_{name}"
+            exposed = model.values(level, f"dwelling_id > 0 and ({crime.where})")
+            ids = exposed.index[exposed]
+            known = column in model.columns(level)
+            again = model.values(level, f"`{column}` == year - 1" if known else "false", ids).to_numpy()
+            struck = model.chance(f"crime {name}", level, ids).to_numpy() < self.risks(model, name, ids, again)
+            victims = ids[struck]
+            model.set_values(level, column, pd.Series(float(model.year), victims))
+            model.log(f"victim of {name}", level, victims)
+            model.count(f"{name}_victims", level, victims)
+            model.count(f"{name}_repeat_victims", level, ids[struck & again])
+            restless = victims[model.chance(f"wish after {name}", level, victims) < settings.wish_to_move]
+            model.start_search(model.values(level, "household_id", restless))
+
+    def risks(self, model: MobilityModel, name: str, ids: pd.Index, again: np.ndarray) -> np.ndarray:
+        level, fitted, settings = self.scenario.crimes[name].unit, self.models[name], self.scenario.over_time
+        assert settings is not None
+
+        def read(expression: str) -> Any:
+            return as_column(model.values(level, expression, ids))
+
+        pattern, design = fitted.design.patterns_from(read, len(ids), False)
+        resample, zone = (model.run_seed - self.scenario.seed) % fitted.coefficients.shape[1], read("zone").codes
+        risk = fitted.risks(design, slice(resample, resample + 1))["prevalence"][pattern, 0]
+        # The survey's prevalence already has its repeat victims in it, so repeats shift risk and add none.
+        boosted = risk * np.where(again, settings.repeat, 1)
+        risk = boosted * risk.sum() / max(boosted.sum(), 1e-12)
+        for treatment in self.treatments.get(name, ()):
+            eligible = truths(read(treatment.change.where), "'where'") & treatment.zones[zone]
+            hit = chosen(treatment.change, ids.to_numpy(), eligible, self.scenario.seed, treatment.number)
+            risk = risk * treatment.factors(hit, zone, risk)
+        return risk
+
+
+def simulated(
+    process: Victimisation,
+    mobility: Path | None,
+    population: Population,
+    out: Path | None,
+    workers: Workers,
+    report: Progress,
+    about: dict[str, Any],
+) -> Simulation:
+    plan, setup = process.scenario, Setup.load(mobility)
+    assert plan.over_time is not None
+    if setup.scenario.markets:
+        raise InputError("crime over time runs as one market", "Leave out 'markets'.", setup.file)
+    baseline = Arm(setup, plan.seed, replace(process, treatments={})) if plan.change else None
+    run = Run(Arm(setup, plan.seed, process), baseline, plan.over_time.years, plan.over_time.replicates, about)
+    return carry_out(run, population, out, workers, report)

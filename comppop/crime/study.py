@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from comppop.census import Microdata
+from comppop.compute.workers import Progress, Workers, silent
 from comppop.crime import estimates
 from comppop.crime.exposure import exposure
 from comppop.crime.regression import Regression, RiskModel
@@ -21,13 +22,12 @@ from comppop.io.parquet import write_table
 from comppop.io.replacing import Inputs
 from comppop.io.spreadsheets import csv_into, write_manifest
 from comppop.io.store import load, opened
-from comppop.pipeline.workers import Progress, Workers, silent
 from comppop.population import Population
 from comppop.spec.crime import CrimeScenario
 from comppop.streams import stream
 
 if TYPE_CHECKING:
-    from comppop.mobility.simulate import Simulation
+    from comppop.mobility.runs.run import Simulation
 
 CAVEAT = (
     "These are effects of composition under the stated assumptions, not causal estimates. The intervals cover the "
@@ -87,22 +87,15 @@ def estimate_crime(
         about = {"name": plan.name or path.stem, "description": plan.description, "notes": study.notes}
         about["scenario"] = plan.model_dump(mode="json", by_alias=True, exclude_defaults=True)  # type: ignore[assignment]
         if settings := plan.over_time:
-            from comppop.crime.over_time import Victimisation
-            from comppop.mobility.calibration.tuning import anchored
-            from comppop.mobility.setup import Setup
-            from comppop.mobility.simulate import run
+            from comppop.crime.over_time import Victimisation, simulated
 
-            mobility = anchored(Setup.load(path.parent / settings.mobility if settings.mobility else None), population)
-            maker, seeds = (
-                Victimisation(plan, models, treatments, mobility, plan.seed),
-                range(plan.seed, plan.seed + settings.replicates),
+            mobility, inner = (
+                path.parent / settings.mobility if settings.mobility else None,
+                folder and folder / "over_time",
             )
-            baseline, inner = replace(maker, treatments={}) if plan.change else None, folder and folder / "over_time"
+            process = Victimisation(plan, models, treatments)
             study = replace(
-                study,
-                simulation=run(
-                    maker, baseline, population, inner, settings.years, seeds, pool, progress or silent, about
-                ),
+                study, simulation=simulated(process, mobility, population, inner, pool, progress or silent, about)
             )
         if folder:
             _write(study, population, folder, about | {"seed": plan.seed, "inputs": files.hashes})

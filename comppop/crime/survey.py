@@ -1,5 +1,6 @@
 """The survey's outcomes, and the terms that it shares with a population."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -72,14 +73,16 @@ class Design:
         self, scope: Scope, in_survey: bool, kept: np.ndarray | slice = slice(None)
     ) -> tuple[np.ndarray, np.ndarray]:
         """Each unit's pattern, and each pattern's row."""
+        size = len(np.arange(len(scope))[kept])
+        return self.patterns_from(lambda text: evaluate(parse(text), scope)[kept], size, in_survey)
+
+    def patterns_from(self, read: Callable[[str], Column], size: int, in_survey: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The same, for units whose value of any expression `read` gives."""
         columns = {}
         for name, term in self.terms.items():
             with located("", f"terms.{name}"):
-                column = evaluate(parse(term.survey if in_survey else term.population or term.survey), scope)[kept]
-                columns[name] = self._values(name, column)
-        pattern = combine_codes(
-            [pd.factorize(values)[0] for values in columns.values()], len(np.arange(len(scope))[kept])
-        )
+                columns[name] = self._values(name, read(term.survey if in_survey else term.population or term.survey))
+        pattern = combine_codes([pd.factorize(values)[0] for values in columns.values()], size)
         first = np.unique(pattern, return_index=True)[1]
         parts = [
             np.eye(len(self.labels[name]))[values[first], 1:] if name in self.labels else values[first]

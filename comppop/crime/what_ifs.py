@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from comppop.census import Constraint
+from comppop.compute.workers import Workers
 from comppop.crime.exposure import Exposure
 from comppop.errors import InputError, suggest
-from comppop.expressions import Name, Scope, evaluate, evaluate_mask, find_name, parse
+from comppop.expressions import Name, evaluate, evaluate_mask, find_name, parse
 from comppop.expressions.columns import choose
 from comppop.hierarchy import geographies_of, scope_of, zone_rows, zones_within
 from comppop.pipeline.build import run_plan
 from comppop.pipeline.plan import make_plan
-from comppop.pipeline.workers import Workers
 from comppop.population import Population, key
 from comppop.rounding import apportion
 from comppop.spec.crime import WhatIf
@@ -55,20 +55,17 @@ def _scaled(table: Constraint, factors: dict[str, float]) -> Constraint:
     return replace(table, counts=np.where(np.isnan(table.counts), np.nan, whole))
 
 
-def chosen(change: WhatIf, scope: Scope, ids: np.ndarray, in_zones: np.ndarray, seed: int, number: int) -> np.ndarray:
+def chosen(change: WhatIf, ids: np.ndarray, eligible: np.ndarray, seed: int, number: int) -> np.ndarray:
     """The units that a change is for. Each is in the `share` or not by its own id."""
-    return (
-        evaluate_mask(parse(change.where), scope)
-        & in_zones
-        & (keyed_uniform(ids, seed, "what-if", number) < change.share)
-    )
+    return eligible & (keyed_uniform(ids, seed, "what-if", number) < change.share)
 
 
 def with_attributes(population: Population, change: WhatIf, seed: int, number: int) -> Population:
     level = change.level or next(iter(population.levels))
     frame, scope = population[level], scope_of(population, level, map(parse, [change.where, *change.set.values()]))
     zones = zones_within(geographies_of(population), change.zones)
-    hit = chosen(change, scope, frame[key(level)].to_numpy(), zones[zone_rows(population, level)], seed, number)
+    eligible = evaluate_mask(parse(change.where), scope) & zones[zone_rows(population, level)]
+    hit = chosen(change, frame[key(level)].to_numpy(), eligible, seed, number)
     new = {
         find_name(name, frame.columns) or name: choose(hit, evaluate(parse(text), scope), scope.column(Name(name)))
         for name, text in change.set.items()
@@ -110,10 +107,8 @@ class Treatment:
 
     def applied(self, population: Population, exposed: Exposure, seed: int) -> Exposure:
         level, scope = exposed.level, scope_of(population, exposed.level, [parse(self.change.where)])
-        in_zones = self.zones[zone_rows(population, level)]
-        hit = chosen(self.change, scope, population[level][key(level)].to_numpy(), in_zones, seed, self.number)[
-            exposed.rows
-        ]
+        eligible = evaluate_mask(parse(self.change.where), scope) & self.zones[zone_rows(population, level)]
+        hit = chosen(self.change, population[level][key(level)].to_numpy(), eligible, seed, self.number)[exposed.rows]
         return replace(exposed, factor=exposed.factor * self.factors(hit, exposed.zone, exposed.expected()))
 
 

@@ -4,8 +4,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from comppop.errors import InputError, suggest
-from comppop.hierarchy import geographies_of, zone_rows
+from comppop.errors import Caution, InputError, suggest
+from comppop.hierarchy import geographies_of, stale_among, stale_note, zone_rows
+from comppop.io.columns import column_names
 from comppop.io.spreadsheets import write_tables
 from comppop.io.store import opened
 from comppop.population import Population
@@ -25,16 +26,16 @@ def export(
     if format not in FORMATS:
         raise InputError(f"there is no format '{format}'", suggest(format, FORMATS))
     population, out = opened(population), Path(out)
-    notes: list[str] = []
+    stale = {level: stale_among(population, level, column_names(population, level)) for level in population.levels}
+    notes: list[str] = [Caution(stale_note(level, names)) for level, names in stale.items() if names]
     if mapping and format != "urm":
         raise InputError(f"a mapping is only for the format 'urm', not '{format}'", "Leave it out.", mapping)
     if format == "gpkg":
         from comppop.exports.geopackage import write_geopackage
 
         write_geopackage(population, out)
-        return (
-            [] if "geometry" in population.zones or population.manifest["crs"] else ["This population has no geometry."]
-        )
+        placed = "geometry" in population.zones or population.manifest["crs"]
+        return notes if placed else [*notes, "This population has no geometry."]
     if format == "urm":
         from comppop.exports.urm import urm_tables
 

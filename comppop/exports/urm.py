@@ -8,12 +8,13 @@ import pandas as pd
 from pydantic import Field
 
 from comppop.errors import InputError, listing
-from comppop.expressions import Column, Scope, evaluate, evaluate_mask, parse
+from comppop.expressions import Column, Scope, as_column, evaluate, evaluate_mask, parse
 from comppop.expressions.evaluate import take
 from comppop.hierarchy import ancestors, scope_of
 from comppop.io.labels import match_labels
 from comppop.io.samples import tidy
 from comppop.population import CORE_LEVELS, WEIGHT, Population
+from comppop.spec.labels import MEANINGS, Vocabulary
 from comppop.spec.loading import Expression, Label, Model, listed, load_toml
 from comppop.spec.shipped import find_rules
 from comppop.streams import stream
@@ -55,6 +56,7 @@ def urm_tables(population: Population, mapping: Path | None) -> tuple[dict[str, 
         )
     declared, tables = load_toml(mapping or find_rules("urm.toml"), Mapping), {}
     notes: list[str] = []
+    population = _in_the_mappings_words(population, declared)
     for table, level in _LEVELS.items():
         attributes, columns = getattr(declared, table), {}
         texts = [text for a in attributes.values() for text in (a.value, a.where, *a.cases.values()) if text]
@@ -74,6 +76,26 @@ def urm_tables(population: Population, mapping: Path | None) -> tuple[dict[str, 
             {n: "Int64" for n in frame.select_dtypes(float) if not (frame[n].dropna() % 1).any()}
         )
     return tables, notes
+
+
+def _in_the_mappings_words(population: Population, declared: Mapping) -> Population:
+    """A label that the mapping lacks gives way to the first there that means the same to a simulation."""
+    vocabulary, tables = Vocabulary(population.manifest.get("simulation", {}).get("labels", {})), {}
+    for table in ("individuals", "households"):
+        frame = tables[_LEVELS[table]] = population[_LEVELS[table]].copy(deep=False)
+        for attribute in getattr(declared, table).values():
+            if (name := attribute.value) in MEANINGS and name in frame and attribute.codes:
+                listed, text = (
+                    [label for labels in attribute.codes.values() for label in labels],
+                    as_column(frame[name]),
+                )
+                if isinstance(text, pd.Categorical):
+                    theirs = dict(zip(vocabulary.meanings(name, listed)[-2::-1], listed[::-1], strict=True))
+                    known = match_labels(pd.Categorical(text.categories), listed) >= 0
+                    own = zip(text.categories, known, vocabulary.meanings(name, text.categories), strict=False)
+                    words = [label if has or n < 0 else theirs.get(n, label) for label, has, n in own]
+                    frame[name] = pd.Categorical(words).take(text.codes, allow_fill=True)
+    return population._changed(tables)
 
 
 def _values(attribute: Attribute, scope: Scope) -> tuple[Column, list[object]]:

@@ -75,8 +75,8 @@ def result_folder(
             try:
                 check_folder(out, kind, inputs)
                 if resume and earlier not in (None, fingerprint):
-                    problem = "the spec, its inputs, the seed or comppop's version has changed since this build began"
-                    raise InputError(problem, "Restore them, or build without --resume.", out)
+                    problem = "the spec, its inputs, the seed or comppop's version has changed since this run began"
+                    raise InputError(problem, "Restore them, or run it without --resume.", out)
                 keep = False
                 if not resume or not mark.exists():
                     _empty(work)

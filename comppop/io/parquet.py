@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
@@ -32,7 +32,7 @@ def to_arrow(frame: pd.DataFrame) -> pa.Table:
     return pa.table(columns)
 
 
-def open_writer(schema: pa.Schema, path: Path, crs: dict | None = None) -> pq.ParquetWriter:
+def open_writer(schema: pa.Schema, path: Path | IO[bytes], crs: dict | None = None) -> pq.ParquetWriter:
     """Without the Arrow schema, dictionary columns read back as plain text. A table with geometry is GeoParquet."""
     keys = [field.name for field in schema if field.name.endswith("_id") and field.type == pa.int64()]
     writer = pq.ParquetWriter(
@@ -51,7 +51,7 @@ def open_writer(schema: pa.Schema, path: Path, crs: dict | None = None) -> pq.Pa
     return writer
 
 
-def write_table(frame: pd.DataFrame, path: Path, crs: dict | None = None) -> None:
+def write_table(frame: pd.DataFrame, path: Path | IO[bytes], crs: dict | None = None) -> None:
     table = to_arrow(frame)
     with open_writer(table.schema, path, crs) as writer:
         writer.write_table(table)

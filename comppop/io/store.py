@@ -41,7 +41,7 @@ def write_store_manifest(folder: Path, entries: dict[str, Any], rows: dict[str, 
     (folder / MANIFEST).write_text(json.dumps(manifest, indent=2, ensure_ascii=False) + "\n", "utf-8")
 
 
-class _Tables(Mapping[str, pd.DataFrame]):
+class Tables(Mapping[str, pd.DataFrame]):
     """Parquet files or their bytes, each read when first asked for. Levels may be narrowed to `zones` and `columns`."""
 
     def __init__(
@@ -53,22 +53,22 @@ class _Tables(Mapping[str, pd.DataFrame]):
     ) -> None:
         self.sources, self.levels, self.zones, self.columns = sources, list(levels), zones, columns
         self.frames: dict[str, pd.DataFrame] = {}
-
-    @property
-    def folder(self) -> Path | None:
-        return next((s.parent for s in self.sources.get("zones", ()) if isinstance(s, Path)), None)
+        self.folder = next((s.parent for s in sources.get("zones", ()) if isinstance(s, Path)), None)
+        self.detached = self.folder is None
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         if name not in self.frames:
             self.frames[name] = self.read(name, self.columns).to_pandas()
         return self.frames[name]
 
-    def read(self, name: str, columns: set[str] | None) -> pa.Table:
+    def read(self, name: str, columns: set[str] | None, coded: bool = False) -> pa.Table:
+        """If `coded`, text is read as a dictionary and its codes."""
         parts, is_level = [], name in self.levels
+        texts = [c for c in self.names(name) if c != "zone" or self.zones is None] if coded else None
         for source in self.sources[name]:
             try:
                 content = source if isinstance(source, Path) else pa.BufferReader(source)
-                with pq.ParquetFile(content, page_checksum_verification=True) as file:
+                with pq.ParquetFile(content, read_dictionary=texts, page_checksum_verification=True) as file:
                     wanted = [
                         c for c in file.schema_arrow.names if not is_level or columns is None or fold(c) in columns
                     ]
@@ -138,7 +138,7 @@ def load(
         if found != rows:
             raise _damaged(folder / file, f"it has {found:,} rows, not {rows:,}")
     sources = {Path(file).stem: _parts(folder / file) for file in manifest["files"]}
-    population = Population(tables := _Tables(sources, manifest["levels"]), manifest)
+    population = Population(tables := Tables(sources, manifest["levels"]), manifest)
     if columns is not None:
         known = list(dict.fromkeys(name for level in population.levels for name in tables.names(level)))
         if unknown := [name for name in columns if fold(name) not in map(fold, known)]:
@@ -150,13 +150,13 @@ def load(
 def with_columns(population: Population, columns: Collection[str]) -> Population:
     """The same population, reading no more of its levels than these columns and the keys. Tables already read stay."""
     tables = population._tables
-    if not isinstance(tables, _Tables):
+    if not isinstance(tables, Tables):
         return population
     # A mistyped name keeps its nearest, for the error to suggest.
     known = [name for level in tables.levels if level not in tables.frames for name in tables.names(level)]
     columns = [find_name(name, known) or nearest(name, known) or name for name in columns]
     wanted = {*map(fold, columns), "zone", WEIGHT, *map(key, population.levels)}
-    narrow = _Tables(
+    narrow = Tables(
         tables.sources, tables.levels, tables.zones, wanted if tables.columns is None else wanted & tables.columns
     )
     narrow.frames = dict(tables.frames)
@@ -166,7 +166,7 @@ def with_columns(population: Population, columns: Collection[str]) -> Population
 def without_rows(population: Population) -> Population:
     """Its levels with every column and no units, which is enough to check an expression's names."""
     tables = population._tables
-    if not isinstance(tables, _Tables):
+    if not isinstance(tables, Tables):
         return population
     blank = {
         level: tables.frames[level][:0]
@@ -179,11 +179,11 @@ def without_rows(population: Population) -> Population:
 
 def _in_zones(whole: Population, codes: list[str]) -> Population:
     """The evidence is cut down too: to the areas that lie wholly inside. The rules' tallies stay the whole region's."""
-    assert isinstance(whole._tables, _Tables)
+    assert isinstance(whole._tables, Tables)
     geographies = geographies_of(whole)
     inside = zones_within(geographies, codes)
     zones = whole.zones[inside].reset_index(drop=True)
-    tables = _Tables(whole._tables.sources, whole.levels, list(zones["zone"]), whole._tables.columns)
+    tables = Tables(whole._tables.sources, whole.levels, list(zones["zone"]), whole._tables.columns)
     tables.frames["zones"] = zones
     for name in ("fit", "adjustments"):
         rows, kept = tables[name], False
@@ -199,15 +199,21 @@ def _in_zones(whole: Population, codes: list[str]) -> Population:
 
 def in_memory(population: Population) -> Population:
     tables = population._tables
-    assert isinstance(tables, _Tables)
-    return Population(_Tables({name: tables.content(name) for name in tables}, tables.levels), population.manifest)
+    assert isinstance(tables, Tables)
+    return Population(Tables({name: tables.content(name) for name in tables}, tables.levels), population.manifest)
 
 
 def write_population(population: Population, folder: Path) -> None:
     folder.mkdir(exist_ok=True)
-    for name, frame in population._tables.items():
-        write_table(frame, folder / f"{name}.parquet", population.manifest["crs"])
-    rows = {name: len(frame) for name, frame in population._tables.items()}
+    tables, rows = population._tables, {}
+    whole = isinstance(tables, Tables) and tables.zones is None and tables.columns is None
+    for name in tables:
+        path = folder / f"{name}.parquet"
+        if isinstance(tables, Tables) and whole and name not in tables.frames and len(tables.sources[name]) == 1:
+            path.write_bytes(tables.content(name)[0])
+        else:
+            write_table(tables[name], path, population.manifest["crs"])
+        rows[name] = rows_on_disk(path)
     write_store_manifest(folder, population.manifest | {"fingerprint": None}, rows)
 
 

@@ -37,7 +37,7 @@ class Anchor:
 
     @classmethod
     def restored(cls, stored: dict[str, Any]) -> Self:
-        arrays = {
+        arrays: dict[str, Any] = {
             name: {key: np.array(values) for key, values in stored[name].items()} for name in ("odds", "attraction")
         }
         return cls(**(stored | arrays))

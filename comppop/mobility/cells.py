@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from comppop.agents.meanings import MEANINGS, RENTED
+from comppop.agents.meanings import RENTED
 from comppop.agents.scope import derived
 from comppop.agents.state import State
+from comppop.spec.labels import MEANINGS
 
 # The first age of each band but the first.
 AGES = np.array([5, 15, 18, 20, 22, 25, 30, 35, 45, 55, 60, 63, 65, 70, 75])

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from comppop.agents.meanings import MEANINGS
 from comppop.agents.scope import LiveScope
 from comppop.errors import Faults, InputError, located, suggest
 from comppop.expressions import Call, Name, Node, Number, Scope, Text, evaluate, evaluate_mask, fold, parse, parse_band
@@ -13,6 +12,7 @@ from comppop.expressions.tree import walk
 from comppop.mobility.life.unions import age_pairs
 from comppop.mobility.rates import AMOUNTS, WEIGHTS, Rates, check_range
 from comppop.mobility.setup import Rate
+from comppop.spec.labels import MEANINGS
 
 # The level that each rate is read on. The others are read on persons.
 _READ_ON = {

@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from comppop.agents.level import Level
 from comppop.agents.state import State
+from comppop.census import Areas
 
 # Zones beyond a zone's nearest are treated as all alike, so that the work grows in step with the number of zones.
 _NEAREST, _FAR_SAMPLE = 200, 256
@@ -12,11 +14,11 @@ _KM_A_DEGREE = 111.2
 # Assumed, where there are no coordinates: dwellings to a square kilometre.
 _DENSITY = 800
 # Distances shorter than about this, in kilometres, deter nobody.
-_NEXT_DOOR = 1.0
+NEXT_DOOR = 1.0
 
 
-def kilometres(crs: dict[str, Any] | None, x: np.ndarray, y: np.ndarray) -> tuple[float, float]:
-    """The length of a unit of x and of y, near these points. With no known system, they are metres."""
+def kilometres(crs: dict[str, Any] | None, y: np.ndarray) -> tuple[float, float]:
+    """The length of a unit of x and of y, near these values of y. With no known system, they are metres."""
     while crs and "coordinate_system" not in crs:
         crs = crs.get("source_crs") or next(iter(crs.get("components", ())), None)
     unit = crs["coordinate_system"]["axis"][0].get("unit", "metre") if crs else "metre"
@@ -36,7 +38,9 @@ def locate_zones(state: State) -> None:
     if not placed.any():
         return
     zone, points = buildings["_zone"][placed], [buildings[name][placed] for name in ("x", "y")]
-    state.memory["kilometres"] = list(kilometres(state.source.manifest["crs"], *points))
+    # Every market of a region takes the whole region's latitude, so that their centres lie on one map.
+    latitudes = buildings.read("y").to_numpy(np.float64) if "y" in buildings.stored else points[1]
+    state.memory["kilometres"] = list(kilometres(state.source.manifest["crs"], latitudes))
     counts, spread = np.bincount(zone, minlength=zones.size), np.zeros(zones.size)
     for name, values, unit in zip(("centre_x", "centre_y"), points, state.memory["kilometres"], strict=True):
         centre = np.bincount(zone, values * unit, zones.size) / np.maximum(counts, 1)
@@ -51,14 +55,14 @@ class Distances:
     `place` is each zone's position along a path on which neighbours are mostly near.
     """
 
-    def __init__(self, state: State) -> None:
-        zones, count = state.zones, state.zones.size
+    def __init__(self, zones: Level | dict[str, np.ndarray], geographies: dict[str, Areas]) -> None:
+        count = len(zones["base_dwellings"])
         self.measured, self._sizes, own = "centre_x" in zones, zones["base_dwellings"], np.arange(count)
         if self.measured:
             self._centres, self._radius = np.column_stack([zones["centre_x"], zones["centre_y"]]), zones["radius"]
             order = _along_a_path(self._centres, own)
         else:
-            self._areas = [a.of_zone for a in sorted(state.geographies.values(), key=lambda areas: -len(areas.codes))]
+            self._areas = [a.of_zone for a in sorted(geographies.values(), key=lambda areas: -len(areas.codes))]
             order = np.lexsort(self._areas)
         self.place = np.argsort(order)
         if count <= _NEAREST:
@@ -86,10 +90,10 @@ class Distances:
         """What each near zone weighs beyond the far ones, and what each far one does."""
         if self._decay is None or self._decay[0] != decay:
             own = np.arange(len(self.near))[:, None]
-            near, far = (self.between(own, self.near) + _NEXT_DOOR) ** -decay, np.zeros(len(own))
+            near, far = (self.between(own, self.near) + NEXT_DOOR) ** -decay, np.zeros(len(own))
             if len(own) > _NEAREST:
                 sample = np.linspace(0, len(own) - 1, _FAR_SAMPLE).astype(np.int64)
-                others = (self.between(own, sample[None, :]) + _NEXT_DOOR) ** -decay
+                others = (self.between(own, sample[None, :]) + NEXT_DOOR) ** -decay
                 beyond = others <= near.min(axis=1, keepdims=True)
                 far = (others * beyond).sum(axis=1) / np.maximum(beyond.sum(axis=1), 1)
             self._decay = decay, near - far[:, None], far

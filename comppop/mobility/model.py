@@ -1,17 +1,21 @@
 """The mobility model: a city with the built-in processes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from comppop.agents.city import City, saved_seed
-from comppop.errors import Caution, located
+from comppop.agents.city import City, first_seed, saved_seed
+from comppop.errors import Caution, located, note_on
 from comppop.io.store import opened
 from comppop.mobility.calibration.tuning import anchored, missed_targets
+from comppop.mobility.housing.search import waiting
+from comppop.mobility.rates import ALIGNMENT
 from comppop.mobility.setup import Setup
-from comppop.mobility.year import Process, open_market, open_year, processes_of
+from comppop.mobility.year import OF_THE_MARKET, Process, open_market, open_year, processes_of
 from comppop.population import Population
 
 
@@ -23,7 +27,8 @@ class MobilityModel(City):
 
     Args:
         scenario: A TOML file. Without one, the shipped defaults.
-        seed: Replaces the scenario's seed, or that of a run being continued. `rng` is Mesa's name for it.
+        seed: Replaces the scenario's seed, or that of a run being continued.
+        rng: As for `City`.
         agents: As for `City`.
     """
 
@@ -33,44 +38,78 @@ class MobilityModel(City):
         scenario: str | Path | Setup | None = None,
         *,
         seed: int | None = None,
-        rng: int | None = None,
+        rng: int | np.random.Generator | None = None,
         agents: Iterable[type] = (),
     ) -> None:
         population = opened(population)
         setup = anchored(scenario if isinstance(scenario, Setup) else Setup.load(scenario), population)
-        plan = setup.scenario
-        assert setup.anchor is not None
-        seed = next(number for number in (seed, rng, saved_seed(population), plan.seed) if number is not None)
+        self._setup, self._part, plan = setup, setup.part, setup.scenario
+        seed = first_seed(seed, rng, saved_seed(population), plan.seed)
         with located(setup.file):
             super().__init__(population, seed=seed, agents=agents, labels=plan.labels)
-        self._first_year = self.year + 1
-        self._market = open_market(self._state, setup, setup.anchor)
-        self._state.memory["anchor"] = setup.anchor.stored()
-        self._state.notes += missed_targets(setup)
-        self.processes = {name: partial(_run, process) for name, process in processes_of(plan).items()}
-        self._start()
+
+    def _prepare(self) -> None:
+        setup, state = self._setup, self._state
+        assert setup.anchor is not None
+        self._market = open_market(state, setup, setup.anchor)
+        self._measures, state.memory["anchor"] = setup.scenario.measures, setup.anchor.stored()
+        state.notes += missed_targets(setup)
+        self.processes = {name: partial(_run, process) for name, process in processes_of(setup.scenario).items()}
 
     @property
     def alignment(self) -> pd.DataFrame:
-        """Each aligned event in each year: how many were wanted, how many happened, and the shortfall."""
-        table = pd.DataFrame(self._market.rates.alignment, columns=["year", "event", "wanted", "achieved"])
-        return table.assign(shortfall=table["wanted"] - table["achieved"])
+        """Each aligned event and control total in each year: what was wanted, what was reached, and the shortfall."""
+        table = pd.DataFrame(self._market.rates.alignment, columns=ALIGNMENT)
+        table.insert(4, "shortfall", table["wanted"] - table["achieved"])
+        return table
 
     @property
     def notes(self) -> list[str]:
         """What the run so far has to warn of."""
-        notes = [*self._state.notes, *self._market.rates.idle_changes(self._first_year)]
-        for column, fate in (("forced_out", "had to leave the city"), ("turned_away", "were turned away on arrival")):
-            if count := sum(year[column] for year in self._books):
-                notes.append(
-                    Caution(f"{count:,} households found no dwelling and {fate}. See '{column}' in the summary.")
-                )
-        return notes
+        idle = self._setup.idle_changes(self._market.rates.matched, self._state.source, self.year)
+        return [*self._state.notes, *warnings_of(pd.DataFrame(self._books), self.alignment), *idle]
 
-    def step(self) -> None:
+    def _through_year(self) -> Iterator[str]:
         open_year(self._market, self.year + 1)
-        super().step()
+        yield from super()._through_year()
+
+    def _agenda(self) -> Iterator[tuple[str, Any]]:
+        """Whoever came to need a home after the search gets one of their own."""
+        yield from super()._agenda()
+        if "search" in self.processes and len(waiting(self._state)):
+            yield "search", self.processes["search"]
+
+    def _usual_place(self, names: list[str]) -> int:
+        return next((n for n, name in enumerate(names) if name in OF_THE_MARKET), len(names))
+
+    def _start_search(self, rows: np.ndarray) -> None:
+        self._state.households["_asked"][rows], self._state.households["_searched"][rows] = True, False
+
+    def _saved(self) -> dict[str, Any]:
+        return super()._saved() | {"alignment": self._market.rates.alignment, "matched": self._market.rates.matched}
+
+    def _restore(self, saved: dict[str, Any]) -> None:
+        super()._restore(saved)
+        self._market.rates.alignment, self._market.rates.matched = saved["alignment"], saved["matched"]
 
 
 def _run(process: Process, model: MobilityModel) -> None:
     process(model._market)
+
+
+def warnings_of(books: pd.DataFrame, alignment: pd.DataFrame) -> list[str]:
+    fates = {"forced_out": "had to leave the city", "turned_away": "were turned away on arrival"}
+    notes: list[str] = [
+        Caution(f"{books[column].sum():,} households found no dwelling and {fate}. See '{column}' in the summary.")
+        for column, fate in fates.items()
+        if books[column].any()
+    ]
+    for name, rows in alignment.groupby("event", sort=False):
+        year = rows["shortfall"].abs().groupby(rows["year"]).sum().idxmax()
+        missed, wanted = (rows[column][rows["year"] == year].abs().sum() for column in ("shortfall", "wanted"))
+        if missed:
+            text = (
+                f"The totals of '{name}' were missed by up to {missed:,} of {wanted:,}, in {year}. See alignment.csv."
+            )
+            notes.append(note_on(text, missed, wanted))
+    return notes

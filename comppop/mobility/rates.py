@@ -4,7 +4,7 @@ import numpy as np
 
 from comppop.agents.scope import LiveScope
 from comppop.agents.state import State
-from comppop.errors import Caution, InputError, located
+from comppop.errors import InputError, located
 from comppop.expressions import Scope
 from comppop.hierarchy import zones_within
 from comppop.mobility.anchor import Anchor
@@ -13,6 +13,7 @@ from comppop.mobility.setup import Rate, Setup
 from comppop.spec.scenario import Change
 
 _AT_ONCE = 250_000
+ALIGNMENT = ["year", "event", "wanted", "achieved", "geography", "area", "cell"]
 # Rates that are no chances: weights of either sign, and other figures of 0 or more.
 WEIGHTS = ("weight_",)
 AMOUNTS = (
@@ -45,11 +46,14 @@ class Rates:
     def __init__(self, setup: Setup, state: State, anchor: Anchor) -> None:
         self.scenario, self.declared, self.file = setup.scenario, setup.rates, setup.file
         self.state, self.anchor = state, anchor
+        self.controls = [each.without(state.foreign_areas(each.control.geography)) for each in setup.controls]
+        self.controls = [each for each in self.controls if len(each.cells)]
         with located(self.file, "change.zones"):
-            self.zones = [zones_within(state.geographies, change.zones) for change in self.scenario.change]
-        self.alignment: list[tuple[int, str, int, int]] = []
+            self.regional = [zones_within(state.region, change.zones) for change in self.scenario.change]
+        self.zones = [zones[state.zone_order[: state.zones.size]] for zones in self.regional]
+        self.alignment: list[tuple[int, str, int, int, str, str, str]] = []
         self.leverage: dict[str, np.ndarray] | None = None
-        self._matched: dict[tuple[int, str], int] = {}
+        self.matched: dict[tuple[int, str], int] = {}
 
     def first_year(self, change: Change) -> int:
         return self.state.base_year + 1 if change.start is None else change.start
@@ -76,7 +80,7 @@ class Rates:
                     if not always:
                         which = next(n for n, other in enumerate(self.scenario.change, 1) if other is change), name
                         felt = inside & ((changed != 0) | (values != 0))
-                        self._matched[which] = self._matched.get(which, 0) + int(felt.sum())
+                        self.matched[which] = self.matched.get(which, 0) + int(felt.sum())
                     values = np.where(inside, changed, values)
                     check_range(name, values)
         return values
@@ -103,21 +107,12 @@ class Rates:
         target = target.get(self.state.year) if isinstance(target, dict) else target
         if target is None:
             return chance < rates
+        target = self.state.part.share(target) if self.state.part else target
         possible, chosen = np.flatnonzero(rates > 0), np.zeros(len(rows), bool)
         chosen[possible[np.argsort(chance[possible] / rates[possible], kind="stable")[:target]]] = True
-        self.alignment.append((self.state.year, event, target, int(chosen.sum())))
+        self.alignment.append((self.state.year, event, target, int(chosen.sum()), "region", "region", ""))
         return chosen
 
     def draw(self, event: str, level: str, rows: np.ndarray) -> np.ndarray:
         """The rows that an event befalls."""
         return rows[self.happens(event, level, rows)]
-
-    def idle_changes(self, first_year: int) -> list[str]:
-        """A warning for each rate that a change has set or scaled since that year, and that reached nobody."""
-        return [
-            Caution(f"In change[{number}], '{name}' applies to 0 units: its process is left out, or none is at risk.")
-            for number, change in enumerate(self.scenario.change, 1)
-            if max(self.first_year(change), first_year) <= min(change.until or self.state.year, self.state.year)
-            for name in (*change.rates, *change.scale)
-            if not self._matched.get((number, name))
-        ]

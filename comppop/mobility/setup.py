@@ -6,12 +6,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from comppop.errors import InputError
+from comppop.agents.parts import Part
+from comppop.errors import Caution, InputError
 from comppop.expressions import Name, Scope, evaluate_numbers, parse
 from comppop.io.files import Files
 from comppop.io.labels import match_labels
+from comppop.io.projections import Projection, read_projection
 from comppop.io.tables import one_spelling
 from comppop.mobility.anchor import Anchor
+from comppop.population import Population
 from comppop.spec.scenario import Change, RateTable, Scenario, load_scenario
 from comppop.spec.sources import Source
 
@@ -72,14 +75,18 @@ class Setup:
     """It can go to another machine. `rates` has the scenario's own, then each change's.
 
     `origin` is the first baseline under it, which is the one to be anchored. `anchor` is that work, if it is done.
+    `inputs` has the hash of each file that was read, by its path.
     """
 
     scenario: Scenario
     rates: list[dict[str, Rate]]
     file: str
     targets: dict[str, Rate]
+    controls: list[Projection]
+    inputs: dict[str, str]
     origin: "Setup | None" = None
     anchor: Anchor | None = None
+    part: Part | None = None
 
     @classmethod
     def load(cls, path: str | Path | None) -> "Setup":
@@ -88,13 +95,32 @@ class Setup:
         rates = [{name: Rate(rate, files, rate == usual.get(name)) for name, rate in p.rates.items()} for p in parts]
         targets = {name: Rate(target, files) for name, target in scenario.targets if isinstance(target, RateTable)}
         under = cls.load(scenario.baseline) if scenario.baseline else None
-        return cls(scenario, rates, str(path or ""), targets, under and (under.origin or under))
+        controls = [read_projection(files, control) for control in scenario.control]
+        if path:
+            files.record(str(path), Path(path))
+        inputs = (under.inputs if under else {}) | files.hashes
+        return cls(scenario, rates, str(path or ""), targets, controls, inputs, under and (under.origin or under))
 
     def undisturbed(self) -> "Setup":
         """The first baseline, with none of its changes or totals."""
         origin = self.origin or self
-        return replace(
-            origin,
-            scenario=origin.scenario.model_copy(update={"change": [], "align": {}, "control": []}),
-            rates=origin.rates[:1],
-        )
+        plain = origin.scenario.model_copy(update={"change": [], "align": {}, "control": []})
+        return replace(origin, scenario=plain, rates=origin.rates[:1], controls=[], part=self.part)
+
+    def baseline(self) -> "Setup":
+        """The baseline that it names, split as it is, and reporting those of its measures that both can."""
+        under = Setup.load(self.scenario.baseline)
+        same = under.scenario.columns == self.scenario.columns
+        shared = {"markets": self.scenario.markets, **({"measures": self.scenario.measures} if same else {})}
+        return replace(under, scenario=under.scenario.model_copy(update=shared))
+
+    def idle_changes(self, matched: dict[tuple[int, str], int], start: Population, year: int) -> list[str]:
+        """A warning for each rate that a change has set or scaled up to this year, and that reached nobody."""
+        first = start.manifest["spec"].get("year", 0) + 1
+        return [
+            Caution(f"In change[{number}], '{name}' applies to 0 units: its process is left out, or none is at risk.")
+            for number, change in enumerate(self.scenario.change, 1)
+            if max(change.start or first, first) <= min(change.until or year, year)
+            for name in (*change.rates, *change.scale)
+            if not matched.get((number, name))
+        ]

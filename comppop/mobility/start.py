@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from comppop.agents.meanings import HEAD, MEANINGS, OWNED, PARTNER
+from comppop.agents.meanings import HEAD, OWNED, PARTNER
 from comppop.agents.scope import LiveScope, derived
 from comppop.agents.state import State
 from comppop.errors import Faults, InputError, listing, located
@@ -15,6 +15,7 @@ from comppop.mobility.housing.tenure import learn_tenure
 from comppop.mobility.life.work import learn_work
 from comppop.mobility.market import EVENTS
 from comppop.population import CORE_LEVELS
+from comppop.spec.labels import MEANINGS
 from comppop.spec.scenario import Scenario
 
 NEEDED = {
@@ -40,9 +41,12 @@ def check_columns(state: State, scenario: Scenario) -> None:
             )
         level = state.levels.get(name, state.zones)
         for column, expression in columns.items():
-            if column in level and "normal_vacancy" in state.memory:
+            if column in level and state.source.manifest.get("simulation", {}).get("memory", {}).keys() - {
+                "median_income"
+            }:
                 continue
             with faults, located("", f"columns.{name}.{column}"):
+                state.mapped[name, column] = expression
                 level.assign(column, evaluate(parse(expression), LiveScope(state, name, np.arange(level.size))))
     for name, needed in NEEDED.items():
         for column in (*needed, *(["education"] if name == "persons" and "education" in state.persons else [])):
@@ -108,7 +112,8 @@ def add_own_columns(state: State, scenario: Scenario) -> None:
         (zones, "free_land", 0.0, land),
     ):
         level.create(name, blank, level[name].copy() if name in level else values)
-    persons.create("_qualified", False)
+    for level, name in ((persons, "_qualified"), (households, "_asked"), (households, "_searched")):
+        level.create(name, False)
     households.create("event", np.int32(EVENTS.index("none")))
     households.labels["event"] = list(EVENTS)
     state.memory.setdefault("interest_rate", scenario.parameters["interest_rate"])

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from comppop.agents.state import State
 from comppop.errors import InputError, located, suggest
 from comppop.mobility.anchor import Anchor
+from comppop.mobility.calibration import controls
 from comppop.mobility.checking import check_scenario
 from comppop.mobility.distances import Distances
 from comppop.mobility.housing import builders, interventions, prices, search, supply, tenure
@@ -34,9 +35,12 @@ _PROCESSES: tuple[Process, ...] = (
     supply.condemnation,
     builders.construction,
     search.search,
+    controls.control_totals,
     supply.demolition,
     prices.prices,
 )
+# The first of these begins the housing market, which comes after all that makes people want to move.
+OF_THE_MARKET = tuple(process.__name__ for process in _PROCESSES[_PROCESSES.index(interventions.interventions) :])
 _MOVES = ("separation", "union", "leaving_home", "flat_mates", "demand_change", "search")
 
 
@@ -54,15 +58,16 @@ def open_market(state: State, setup: Setup, anchor: Anchor) -> Market:
         processes_of(setup.scenario)
         check_columns(state, setup.scenario)
         add_own_columns(state, setup.scenario)
-        market = Market(state, Rates(setup, state, anchor), Distances(state))
+        market = Market(state, Rates(setup, state, anchor), Distances(state.zones, state.geographies))
         open_year(market, state.year)
         check_scenario(market.rates)
+        controls.check_controls(market)
     return market
 
 
 def open_year(market: Market, year: int) -> None:
     state, rates = market.state, market.rates
-    state.households["event"][:] = EVENTS.index("none")
+    state.households["event"][:], state.households["_searched"][:] = EVENTS.index("none"), False
     given = dict(rates.scenario.parameters)
     for change in rates.scenario.change:
         if rates.first_year(change) <= year <= (change.until or year):

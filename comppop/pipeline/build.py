@@ -5,6 +5,7 @@ import json
 import platform
 import sys
 import tempfile
+from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from comppop.compute.workers import Progress, Workers, silent
 from comppop.errors import InputError, cautions
 from comppop.io.folders import check_ahead, result_folder
 from comppop.io.kinds import read_manifest
@@ -26,7 +28,6 @@ from comppop.pipeline.output import Output
 from comppop.pipeline.plan import Plan, make_plan
 from comppop.pipeline.preparation import prepare
 from comppop.pipeline.selecting import select
-from comppop.pipeline.workers import Progress, Workers, silent
 from comppop.population import Population
 
 _LIBRARIES = ("comppop", "numpy", "pandas", "numba", "llvmlite", "scipy", "pyarrow", "pydantic", "shapely", "pyogrio")
@@ -72,6 +73,22 @@ def build(
         pa.default_memory_pool().release_unused()
         report("Reading", 1, 1)
         return run_plan(plan, pool, out, report, resume)
+
+
+def built_again(
+    spec: Path, data: Path | None, seeds: range, workers: int | None, backend: str | None, scheduler: Any
+) -> Iterator[Population]:
+    """A population for each seed. They are built side by side, or in turn on all the workers if those are more."""
+    plans = (make_plan(spec, data, seed) for seed in seeds)
+    with Workers(workers, backend, scheduler) as pool:
+        if len(seeds) < pool.count or pool.backend == "dask":
+            yield from (run_plan(plan, pool) for plan in plans)
+        else:
+            yield from pool.map(_alone, None, plans)
+
+
+def _alone(_: None, plan: Plan) -> Population:
+    return run_plan(plan, Workers(1))
 
 
 def run_plan(

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
+from comppop.compute.workers import Progress
 from comppop.errors import located, suggest
 from comppop.expressions import evaluate, parse
 from comppop.hierarchy import scope_of
@@ -16,7 +17,6 @@ from comppop.io.spreadsheets import TABLE_SUFFIXES, write_result_table
 from comppop.io.store import opened
 from comppop.io.toml_text import toml_section
 from comppop.pipeline.build import build
-from comppop.pipeline.workers import Progress
 from comppop.population import Population
 from comppop.spec.loading import Expression, Model, listed, load_toml
 from comppop.streams import stream

@@ -48,7 +48,7 @@ def estimate_rules(
         inputs.append(found := find_rules(name, path.parent))
         return found
 
-    declared, sample = load_rules(path, extended), _linked_sample(source, members, data)
+    declared, sample = load_rules(path, extended), linked_sample(source, members, data)
     with located(path):
         compiled = compile_rules(declared, sample.members, sample.records)
     tallies = group_tallies(compiled, sample.household)
@@ -84,7 +84,7 @@ def estimate_rules(
     return text
 
 
-def _linked_sample(source: Population | str | Path, members: str, data: str | Path | None) -> Microdata:
+def linked_sample(source: Population | str | Path, members: str, data: str | Path | None) -> Microdata:
     if isinstance(source, Population):
         population = source
         groups = parent_of(population, members)

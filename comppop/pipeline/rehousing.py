@@ -1,11 +1,13 @@
 """Rebuild and relink a population's dwellings, keeping its persons and households."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from comppop.census import Microdata
+from comppop.compute.workers import Progress, Workers, silent
 from comppop.errors import InputError
 from comppop.hierarchy import zone_rows
 from comppop.io.folders import check_ahead
@@ -13,7 +15,6 @@ from comppop.io.store import opened, stored
 from comppop.pipeline.build import run_plan
 from comppop.pipeline.housing import HOUSED_IN
 from comppop.pipeline.plan import LevelPlan, plan_around
-from comppop.pipeline.workers import Progress, Workers, silent
 from comppop.population import WEIGHT, Population
 
 
@@ -24,9 +25,15 @@ def rehouse(
     *,
     data: str | Path | None = None,
     seed: int | None = None,
+    workers: int | None = None,
+    backend: str | None = None,
+    scheduler: Any = None,
     progress: Progress | None = None,
 ) -> Population:
-    """House a population's households by a spec's `[stock]`, `[geography]` and `[households.link]`."""
+    """House a population's households by a spec's `[stock]`, `[geography]` and `[households.link]`.
+
+    `workers`, `backend` and `scheduler` are as for `build`.
+    """
     old = opened(population)
     if WEIGHT in old.households:
         raise InputError("fractional households cannot be housed", "Build with whole numbers.")
@@ -37,8 +44,8 @@ def rehouse(
     units = Microdata("", frame, np.ones(len(frame)))
     level = LevelPlan(None, units, [], [], zone=zone_rows(old, "households"))
     plan = plan_around(Path(spec), Path(data) if data else None, seed, list(old.zones["zone"]), level)
-    with Workers() as workers:
-        new = run_plan(plan, workers, report=progress or silent)
+    with Workers(workers, backend, scheduler) as pool:
+        new = run_plan(plan, pool, report=progress or silent)
     placed = new.households.sort_values("_row", ignore_index=True)
     kept.insert(1, "dwelling_id", placed["dwelling_id"])
     tables = {name: new._tables[name] for name in ("dwellings", "buildings", "stock_changes")}

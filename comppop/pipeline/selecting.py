@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
+from comppop.compute.workers import Progress, Workers
 from comppop.errors import note_on
 from comppop.io.folders import whole_file
 from comppop.pipeline.plan import Plan
 from comppop.pipeline.preparation import Prepared
-from comppop.pipeline.workers import Progress, Workers
 from comppop.streams import stream
 from comppop.synthesis.coupling import Remainders, schedule, with_shares
 from comppop.synthesis.optimise import Selection, flatten, optimise

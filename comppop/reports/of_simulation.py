@@ -4,8 +4,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
+from comppop.errors import Caution
 from comppop.io.spreadsheets import read_own_csv
 from comppop.io.store import load
+from comppop.population import notes_of
 from comppop.reports import charts
 from comppop.reports.maps import Layer
 from comppop.reports.of_build import reproduction
@@ -23,21 +27,40 @@ _SERIES = (
     "owner_share",
     "moved_share",
     "mean_age",
+    "aged_65_and_over",
+    "living_alone",
+    "lone_parents",
+    "rent_burdened_share",
+    "crowded_share",
+    "income_segregation",
 )
 
 
+def _last_by_area(areas: pd.DataFrame, measures: list[str]) -> pd.DataFrame:
+    if areas.empty:
+        return areas
+    return areas[(areas["year"] == areas["year"].max()) & areas["measure"].isin(measures)].drop(columns="year")
+
+
 def simulation_part(folder: Path, manifest: dict[str, Any]) -> Part:
-    summary, zones, comparison, movers, alignment = (
-        read_own_csv(folder / f"{name}.csv") for name in ("summary", "zones", "comparison", "movers", "alignment")
+    summary, zones, comparison, movers, alignment, drift, areas = (
+        read_own_csv(folder / f"{name}.csv")
+        for name in ("summary", "zones", "comparison", "movers", "alignment", "drift", "area_comparison")
     )
     final, (first, last) = load(folder / "final"), (summary.iloc[n] for n in (0, -1))
-    measures = [name for name in summary if name.endswith("_victims")] + [name for name in _SERIES if name in summary]
+    measures = [name for name in summary if name.endswith("_victims")] + [
+        name for name in _SERIES if name in summary and summary[name].notna().any()
+    ]
+    measures += [name for name in manifest["scenario"].get("measures", ()) if name in summary]
+    notes = [f"Warning: {note}" if isinstance(note, Caution) else note for note in notes_of(manifest)]
+    opening = notes.pop(0) if len(drift) else "This run did not record how far it drifted."
     verdict = (
         f"From {first['year']:.0f} to {last['year']:.0f} the city goes from {first['persons']:,.0f} to "
         f"{last['persons']:,.0f} persons, and {last['moved_share']:.1%} move in the last year."
     )
     now = zones[(zones["year"] == last["year"]) & (zones["zone"] != ALL)].set_index("zone")
-    sections, baseline = [], None
+    about = "A spread is the standard deviation over zones, as a share of their mean. Real ones hardly move."
+    sections, baseline = [Section("How far the baseline drifted", [about], {"": drift})][: len(drift)], None
     if "difference" in comparison:
         city, end = (
             comparison[comparison["zone"] == ALL],
@@ -49,7 +72,7 @@ def simulation_part(folder: Path, manifest: dict[str, Any]) -> Part:
         row = end.loc[[ALL]].set_index("measure").loc[measures[0]]
         change = number(row["difference"]) + interval(row)
         verdict += f" {title(measures[0])} differ from the baseline by {change}."
-        by_measure = {name: end[end["measure"] == name].drop(ALL) for name in measures}
+        by_measure = {name: end[end["measure"] == name].drop(ALL, errors="ignore") for name in measures}
         sections.append(
             Section(
                 "Scenario minus baseline",
@@ -57,11 +80,12 @@ def simulation_part(folder: Path, manifest: dict[str, Any]) -> Part:
                     f"Means of {manifest['replicates']} replicates on shared random numbers. "
                     "The intervals cover chance, not error in the rates."
                 ],
-                {"The last year": end.loc[[ALL]].drop(columns="year")},
+                {"The last year": end.loc[[ALL]].drop(columns="year"), "By area": _last_by_area(areas, measures[:4])},
                 {"Differences by year": partial(charts.differences, city, measures)},
                 [
                     Layer(f"{title(name)}, difference", own["difference"], own["low"], own["high"], True)
                     for name, own in by_measure.items()
+                    if len(own)
                 ],
             )
         )
@@ -78,7 +102,10 @@ def simulation_part(folder: Path, manifest: dict[str, Any]) -> Part:
                 )
             },
         ),
-        Section(f"Zones in {last['year']:.0f}", layers=[Layer(title(name), now[name]) for name in measures]),
+        Section(
+            f"Zones in {last['year']:.0f}",
+            layers=[Layer(title(name), now[name]) for name in measures if now[name].notna().any()],
+        ),
         Section("Who moved in the last year", tables={"": movers}),
         reproduction(manifest | {"inputs": final.manifest["inputs"]}, "scenario"),
     ]
@@ -86,7 +113,7 @@ def simulation_part(folder: Path, manifest: dict[str, Any]) -> Part:
         "Simulation",
         manifest["name"],
         manifest["description"],
-        " ".join([verdict, *manifest["notes"]]),
+        " ".join([opening, verdict, *notes]),
         sections,
         final.zones,
         final.manifest["crs"],

@@ -113,6 +113,7 @@ class Scenario(Model):
     utility: dict[str, UtilityTerm] = {}
     control: list[Control] = []
     measures: dict[str, Measure] = {}
+    markets: str | None = None
     every: int | None = Field(default=None, ge=1)
 
 
@@ -168,7 +169,7 @@ def _with_full_paths(scenario: Scenario, folder: Path) -> Scenario:
     def rates(part: Scenario | Change) -> dict[str, RateTable]:
         return {name: full(rate) for name, rate in part.rates.items()}
 
-    update = {
+    update: dict[str, Any] = {
         "rates": rates(scenario),
         "change": [change.model_copy(update={"rates": rates(change)}) for change in scenario.change],
         "control": [each.model_copy(update={"file": str(folder / each.file)}) for each in scenario.control],

@@ -18,6 +18,7 @@ from comppop.validation import statistics
 from comppop.validation.bound import best_possible
 from comppop.validation.held_out import held_out_fit
 from comppop.validation.links import COLUMNS, link_checks
+from comppop.validation.simulated import simulation_checks, simulation_verdict
 from comppop.validation.statistics import TABLE
 
 
@@ -67,6 +68,8 @@ def validate(
     """
     population = opened(population)
     notes: list[str] = []
+    if "simulation" in population.manifest:
+        return _of_simulated(population, any([by, held_out, next(iter(replicates), None)]))
     if against not in ("original", "adjusted") or population.fit.empty:
         problem = (
             "this population has no tables to be judged against" if population.fit.empty else f"against = '{against}'"
@@ -103,6 +106,16 @@ def validate(
         # The manifest alone, so that a result does not keep its population in memory.
         [folder_of(population), Population({}, population.manifest), held_out],
     )
+
+
+def _of_simulated(population: Population, with_options: bool) -> Validation:
+    if with_options:
+        mend = "Leave out the options. To compare it with later tables, use 'comppop backtest'."
+        raise InputError("a simulated population has no tables to be judged against", mend)
+    checks, none = simulation_checks(population), [pd.DataFrame()] * 8
+    links = pd.concat([checks, link_checks(with_columns(population, COLUMNS))], ignore_index=True)
+    inputs: Inputs = [folder_of(population), Population({}, population.manifest)]
+    return Validation(simulation_verdict(population, checks), *none, links, *none[:2], inputs)  # type: ignore[call-arg]
 
 
 def _verdict(summary: pd.DataFrame, tables: pd.DataFrame, bounds: pd.DataFrame, causes: pd.DataFrame) -> str:

@@ -91,7 +91,7 @@ def _share(
 
     at_first = shares(base, wider or test)[1]
 
-    def shortfall(_: Market, before: Census, after: Census) -> np.ndarray:
+    def shortfall(_market: Market, before: Census, after: Census) -> np.ndarray:
         (_, start, so_far), (people, end) = shares(before, test, wider or test), shares(after, test)
         return people * (start - end + _PULL * (at_first - so_far))
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from comppop.agents.settling import close_year, settle
-from comppop.agents.state import State
+from comppop.agents.state import State, saved_memory
 from comppop.errors import Caution, InputError, located, suggest
 from comppop.mobility.anchor import Anchor
 from comppop.mobility.calibration.attraction import Attraction
@@ -25,14 +25,15 @@ def anchored(setup: Setup, population: Population) -> Setup:
     """The setup with its anchor: the one it has, the one stored with a continued run, or else a new one."""
     if setup.anchor is not None:
         return setup
-    stored = population.manifest.get("simulation", {}).get("memory", {}).get("anchor")
+    stored = saved_memory(population, setup.part).get("anchor")
     if stored is None:
         stored = (_tuned(setup, population) if setup.scenario.anchored else Anchor()).stored()
     return replace(setup, anchor=Anchor.restored(stored))
 
 
 def missed_targets(setup: Setup) -> list[str]:
-    tuned, notes = setup.anchor.targets if setup.anchor else {}, []
+    tuned = setup.anchor.targets if setup.anchor else {}
+    notes: list[str] = []
     for name in (name for name, target in setup.scenario.targets if target is not None):
         wanted, achieved = (tuned.get(name, {}).get(part) for part in ("wanted", "achieved"))
         if wanted is None or achieved is None:
@@ -45,7 +46,7 @@ def missed_targets(setup: Setup) -> list[str]:
 
 def _opened(setup: Setup, population: Population, anchor: Anchor) -> Market:
     with located(setup.file):
-        return open_market(State(population, _SEED, setup.scenario.labels), setup, anchor)
+        return open_market(State(population, _SEED, setup.scenario.labels, setup.part), setup, anchor)
 
 
 def _tuned(scenario: Setup, population: Population) -> Anchor:

@@ -49,7 +49,11 @@ def _due(market: Market, stock: np.ndarray) -> np.ndarray:
         expected += figures["builders_learning"] * (grown - expected)
     memory["expected_growth"], memory["households_before"] = expected.tolist(), households.tolist()
     dearness = np.log([figures["price_level"], figures["rent_level"]])
-    share = expected + memory.get("lost_share", 0.0) + figures["supply_elasticity"] * dearness
+    share = (
+        np.maximum(expected, memory.get("planned_growth", -np.inf))
+        + memory.get("lost_share", 0.0)
+        + figures["supply_elasticity"] * dearness
+    )
     share += figures["supply_response"] * np.array(memory.get("shortage", [0, 0]))
     orders = np.clip(share, 0, figures["building_limit"]) * stock
     # What was ordered before the base year is taken to be like the first year's orders.

@@ -20,12 +20,14 @@ def interventions(market: Market) -> None:
         if not (change.build or change.demolish or change.set) or mark in state.memory.get("interventions", ()):
             continue
         state.memory["interventions"] = [*state.memory.get("interventions", ()), mark]
-        place = f"change[{next(n for n, other in enumerate(rates.scenario.change, 1) if other is change)}]"
+        number = next(n for n, other in enumerate(rates.scenario.change) if other is change)
+        place, wanted = f"change[{number + 1}]", change.build.dwellings if change.build else 0
+        wanted = state.part.share(wanted, rates.regional[number]) if state.part else wanted
         with located(rates.file, place):
-            if change.demolish:
+            if change.demolish and zones.any():
                 _condemn(state, change.demolish, zones, place)
-            if change.build:
-                _build(state, change.build, zones, mark)
+            if change.build and wanted:
+                _build(state, change.build.model_copy(update={"dwellings": wanted}), zones, mark)
             _set(state, change, np.flatnonzero(zones))
 
 

@@ -24,7 +24,8 @@ def prices(market: Market) -> None:
     state, dwellings, households = market.state, market.state.dwellings, market.state.households
     figures, (stock, vacant) = state.figures, stock_and_vacant(state)
     short = usual_vacancy(state) * stock - vacant
-    unhoused = len(households.living(households["_up"] < 0)) / max(stock.sum(), 1)
+    gone = sum(state.journal.counts[event] for event in ("turned away", "forced out"))
+    unhoused = (len(households.living(households["_up"] < 0)) + gone) / max(stock.sum(), 1)
     city = (short.sum(axis=1) / np.maximum(stock.sum(axis=1), 1))[:, None]
     tightness = unhoused + (short + _HALF_LOCAL * city) / (stock + _HALF_LOCAL)
     steps = np.clip(figures["price_response"] * tightness, -_LARGEST_STEP, _LARGEST_STEP)

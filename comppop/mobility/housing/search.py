@@ -54,9 +54,19 @@ def search(market: Market) -> None:
         conclude(market, hunt, bid(hunt.seekers, hunt.offers, table, market.distances, market.state.figures))
 
 
+def waiting(state: State) -> np.ndarray:
+    """The households that have no home, or were asked to look for one, and have not searched this year."""
+    households = state.households
+    return households.living(((households["_up"] < 0) | households["_asked"]) & ~households["_searched"])
+
+
 def prepare(market: Market) -> Hunt | None:
     state, rates, households, figures = market.state, market.rates, market.state.households, market.state.figures
-    rows = households.living((households["event"] > EVENTS.index("none")) | (households["_up"] < 0))
+    market.unsettle(households.living(households["_asked"]), "demand change")
+    rows = households.living(
+        ((households["event"] > EVENTS.index("none")) | (households["_up"] < 0)) & ~households["_searched"]
+    )
+    households["_searched"][rows], households["_asked"][:] = True, False
     intensity = np.maximum(rates.of("search_intensity", "households", rows), households["_up"][rows] < 0)
     looks = (intensity * figures["choice_set"] + state.chance("looks", "households", rows)).astype(np.int64)
     rows, looks, intensity = rows[looks > 0], looks[looks > 0], intensity[looks > 0]

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from comppop.agents.meanings import FEMALE, MALE, MEANINGS
+from comppop.agents.meanings import FEMALE, MALE
 from comppop.mobility.cells import shifted
 from comppop.mobility.market import Market
+from comppop.spec.labels import MEANINGS
 
 _FERTILE, _OF_AGE, _STUDYING = (10, 55), 15, (16, 40)
 
@@ -40,7 +41,7 @@ def ageing(market: Market) -> None:
     persons["age"][:] += persons["_home_before"] != -1
     state.households["years_together"][:] += 1
     # Censuses give children a marital status of their own.
-    of_age = persons.living(persons["age"] == _OF_AGE)
+    of_age = persons.living(persons["age"] == state.memory["working_age"])
     state.meanings.write(persons, "marital_status", of_age, state.meanings.read(persons, "marital_status", of_age))
     state.derived.clear()
 

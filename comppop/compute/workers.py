@@ -13,11 +13,12 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext, suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
+from comppop.compute.cluster import check_workers, code_version, require_version, watching
 from comppop.errors import ComppopError, InputError, suggest
 
 Progress = Callable[[str, int, int], None]
@@ -26,6 +27,10 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 BACKENDS = ("threads", "processes", "dask")
+DIED = (
+    "a worker process died. It may have run out of memory. In a script, start the work under "
+    "`if __name__ == '__main__':`."
+)
 
 
 def silent(_stage: str, _done: int, _total: int) -> None:
@@ -64,24 +69,38 @@ class Workers:
         running: deque[Any] = deque()
         try:
             for task in tasks:
-                submit = submit or self._submitter(function, shared)
-                running.append(submit(task))
-                if len(running) > 2 * self._width():
-                    yield running.popleft().result()
+                with self._watched() as result:
+                    submit = submit or self._submitter(function, shared)
+                    running.append(submit(task))
+                    done = [result(running.popleft())] if len(running) > 2 * self._width() else []
+                yield from done
             while running:
-                yield running.popleft().result()
+                with self._watched() as result:
+                    done = [result(running.popleft())]
+                yield from done
         except BrokenExecutor:
-            mend = "It may have run out of memory. In a script, start the work under `if __name__ == '__main__':`."
-            raise ComppopError(f"a worker process died. {mend}") from None
+            raise ComppopError(DIED) from None
         finally:
             for future in running:
-                future.cancel()
+                with suppress(OSError, RuntimeError):
+                    future.cancel()
+
+    def pool(self) -> Any:
+        """The executor or the Dask client, which is started if need be."""
+        if self._pool is None:
+            self._pool = self._start()
+            if self.backend == "dask":
+                check_workers(self._pool)
+        return self._pool
+
+    def _watched(self) -> Any:
+        return watching(self.pool()) if self.backend == "dask" else nullcontext(lambda future: future.result())
 
     def _width(self) -> int:
         return max(self.count, sum(self._pool.nthreads().values())) if self.backend == "dask" else self.count
 
     def _submitter(self, function: Callable[[Shared, Task], Result], shared: Shared) -> Callable[[Task], Any]:
-        pool = self._pool = self._pool or self._start()
+        pool = self.pool()
         if self.backend == "threads":
             return lambda task: pool.submit(function, shared, task)
         packed = pickle.dumps(shared, pickle.HIGHEST_PROTOCOL)
@@ -92,14 +111,15 @@ class Workers:
         # As a task, and not scattered data, it can be made again if the workers that hold it die.
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             held = pool.submit(pickle.loads, packed, pure=False)
-        return lambda task: pool.submit(_with_bytes, function, held, pickle.dumps(task), pure=False)
+        version = code_version()
+        return lambda task: pool.submit(_with_bytes, version, function, held, pickle.dumps(task), pure=False)
 
     def _start(self) -> Any:
         if self.backend == "threads":
             return self._stack.enter_context(ThreadPoolExecutor(self.count))
         if self.backend == "processes":
             return self._stack.enter_context(
-                ProcessPoolExecutor(self.count, multiprocessing.get_context("spawn"), _follow_parent)
+                ProcessPoolExecutor(self.count, multiprocessing.get_context("spawn"), follow_parent)
             )
         try:
             from distributed import Client, LocalCluster
@@ -122,7 +142,7 @@ class Workers:
             raise InputError(f"cannot reach the scheduler ({error})", "Check its address, and that it runs.") from None
 
 
-def _follow_parent() -> None:
+def follow_parent() -> None:
     """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
 
     def wait() -> None:
@@ -143,5 +163,7 @@ def _with_file(function: Callable[[Any, Task], Result], path: Path, task: Task) 
     return function(_unpacked(path), task)
 
 
-def _with_bytes(function: Callable[[Shared, Any], Result], shared: Shared, task: bytes) -> Result:
+def _with_bytes(version: str, function: Callable[[Shared, Any], Result], shared: Shared, task: bytes) -> Result:
+    """A worker may have joined since the cluster was checked."""
+    require_version(version)
     return function(shared, pickle.loads(task))

@@ -1,0 +1,1 @@
+"""Run a scenario over years, replicates and housing markets, and sum it up."""

@@ -1,0 +1,180 @@
+"""One arm of a run: a scenario on one seed, year by year, as one model or as a model for each housing market."""
+
+import io
+import pickle
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from comppop.agents.parts import Part
+from comppop.compute.crews import Crew
+from comppop.compute.workers import Workers
+from comppop.hierarchy import geographies_of
+from comppop.io.folders import whole_file
+from comppop.io.parquet import write_table
+from comppop.mobility.anchor import Anchor
+from comppop.mobility.distances import Distances
+from comppop.mobility.model import MobilityModel
+from comppop.mobility.runs import markets
+from comppop.mobility.runs.results import flows
+from comppop.mobility.setup import Setup
+from comppop.mobility.year import OF_THE_MARKET
+from comppop.population import Population
+
+
+@dataclass(frozen=True)
+class Arm:
+    """`extend` adds processes of its own to each model. `anchors` has each market's, once they are known."""
+
+    setup: Setup
+    seed: int
+    extend: Callable[[MobilityModel], None] | None = None
+    anchors: list[Anchor] | None = None
+
+
+@dataclass(frozen=True)
+class Record:
+    """What an arm has counted so far: `parts` by year and zone, and the `books` by year."""
+
+    parts: pd.DataFrame
+    books: pd.DataFrame
+    alignment: pd.DataFrame
+    notes: list[str]
+
+
+class _Runner:
+    """A model where it runs, which may be on another machine. Its methods take and give only what can be sent."""
+
+    def __init__(self, shared: tuple[Arm, Population], part: Part | None) -> None:
+        arm, population = shared
+        anchor = arm.anchors[part.number if part else 0] if arm.anchors else arm.setup.anchor
+        self.model = MobilityModel(population, replace(arm.setup, part=part, anchor=anchor), seed=arm.seed)
+        if arm.extend:
+            arm.extend(self.model)
+
+    def anchor(self, _: None) -> Anchor | None:
+        return self.model._setup.anchor
+
+    def zones(self, _: None) -> dict[str, Any]:
+        return self.model._state.zones.copied()
+
+    def learn_region(self, distances: Distances) -> None:
+        self._region = distances
+
+    def begin(self, _: None) -> dict[int, markets.Movers]:
+        """Run a year up to its housing market, and give those who leave for another."""
+        self._year: Iterator[str] = self.model._through_year()
+        next((name for name in self._year if name in OF_THE_MARKET), None)
+        return markets.send(self.model._market, self._region) if self.model._state.part else {}
+
+    def finish(self, task: tuple[list[markets.Movers], bool]) -> tuple[pd.DataFrame, bytes] | None:
+        """Gives the year's flows and its events as Parquet, if they are wanted."""
+        for movers in task[0]:
+            markets.receive(self.model._state, movers)
+        for _ in self._year:
+            pass
+        if not task[1]:
+            return None
+        with io.BytesIO() as file:
+            write_table(self.model.events, file)
+            return flows(self.model.events), file.getvalue()
+
+    def record(self, _: None) -> tuple[Record, dict[tuple[int, str], int]]:
+        model = self.model
+        return Record(
+            model._parts(), pd.DataFrame(model._books), model.alignment, model._state.notes
+        ), model._market.rates.matched
+
+    def save(self, path: Path | None) -> dict[str, Any] | None:
+        if path is None:
+            return self.model._saved()
+        keep(path, self.model._saved())
+        return None
+
+    def restore(self, saved: Path | dict[str, Any]) -> None:
+        self.model._restore(kept(saved) if isinstance(saved, Path) else saved)
+
+    def population(self, _: None) -> Population:
+        return self.model.population()
+
+
+def keep(path: Path, value: object) -> None:
+    with whole_file(path) as draft, draft.open("wb") as file:
+        pickle.dump(value, file, pickle.HIGHEST_PROTOCOL)
+
+
+def kept(path: Path) -> Any:
+    """Only ever from the working folder of a run of our own."""
+    with path.open("rb") as file:
+        return pickle.load(file)
+
+
+class Running:
+    """An arm under way. Markets are spread over the workers, and a single model stays in this process."""
+
+    def __init__(self, arm: Arm, population: Population, parts: list[Part], workers: Workers) -> None:
+        self.arm, self.start, self.parts = arm, population, parts
+        sizes = [int(part.sizes[part.zones].sum()) for part in parts] or [1]
+        self.crew = Crew(workers if parts else Workers(1), _Runner, (arm, population), parts or [None], sizes)
+        if parts:
+            zones = markets.joined_zones(population, parts, self.crew.each("zones"))
+            self.crew.each("learn_region", [Distances(zones, geographies_of(population))] * len(parts))
+
+    def step(self, with_events: bool = False) -> list[tuple[pd.DataFrame, bytes]]:
+        sent = self.crew.each("begin")
+        arriving = [([each[number] for each in sent if number in each], with_events) for number in range(len(sent))]
+        return self.crew.each("finish", arriving)
+
+    def record(self) -> Record:
+        records, matched = zip(*self.crew.each("record"), strict=True)
+        parts = pd.concat([each.parts for each in records], ignore_index=True)
+        position = pd.Index(self.start.zones["zone"]).get_indexer(parts["zone"])
+        parts = parts.iloc[(parts["year"] * len(self.start.zones) + position).argsort()].reset_index(drop=True)
+        alignment = pd.concat([each.alignment for each in records])
+        keys = ["year", "event", "geography", "area", "cell"]
+        alignment = alignment.groupby(keys, sort=False).sum().reset_index()[list(alignment)]
+        alignment = alignment.sort_values("year", kind="stable", ignore_index=True)
+        notes = [
+            type(note)(f"In market {part.code}: {note}")
+            if part and not all(note in other.notes for other in records)
+            else note
+            for each, part in zip_longest(records, self.parts)
+            for note in each.notes
+        ]
+        totals = pd.DataFrame(list(matched)).sum().to_dict()
+        notes += self.arm.setup.idle_changes(totals, self.start, int(parts["year"].iloc[-1]))
+        return Record(parts, sum(each.books for each in records), alignment, list(dict.fromkeys(notes)))
+
+    def population(self, last: bool = False) -> Population:
+        """After the `last` year, the models are let go first."""
+        if not self.parts:
+            return self.crew.each("population")[0]
+        saved = self.crew.each("save")
+        if last:
+            self.crew.close()
+        return markets.assembled(self.arm.setup, self.start, self.arm.seed, self.parts, saved)
+
+    def save(self, paths: list[Path]) -> None:
+        if self.crew.shares_files:
+            self.crew.each("save", paths)
+        else:
+            for path, saved in zip(paths, self.crew.each("save"), strict=True):
+                keep(path, saved)
+
+    def restore(self, paths: list[Path]) -> None:
+        self.crew.each("restore", paths if self.crew.shares_files else list(map(kept, paths)))
+
+
+def figures_of(shared: tuple[Population, list[Part], int], arm: Arm, workers: Workers | None = None) -> pd.DataFrame:
+    """Run an arm through, for its parts alone."""
+    running = Running(arm, shared[0], shared[1], workers or Workers(1))
+    try:
+        for _ in range(shared[2]):
+            running.step()
+        return running.record().parts
+    finally:
+        running.crew.close()

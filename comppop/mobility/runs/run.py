@@ -1,0 +1,206 @@
+"""Run a scenario's first replicate in full, then the rest and the baseline's, and store the result.
+
+Each finished year of the first, and each finished replicate, is kept in the run's working folder until the end.
+"""
+
+import shutil
+import tempfile
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow.parquet as pq
+
+from comppop.agents.parts import Part
+from comppop.agents.summary import by_zone, with_books
+from comppop.compute.workers import Progress, Workers
+from comppop.errors import Caution, cautions
+from comppop.hierarchy import geographies_of
+from comppop.io.columns import detached
+from comppop.io.folders import check_ahead, result_folder
+from comppop.io.parquet import open_writer
+from comppop.io.replacing import Inputs, folder_of, same
+from comppop.io.spreadsheets import csv_into, write_manifest
+from comppop.io.store import load, part_path, write_population
+from comppop.mobility.model import warnings_of
+from comppop.mobility.runs import results
+from comppop.mobility.runs.arms import Arm, Record, Running, figures_of, keep, kept
+from comppop.mobility.runs.markets import parts_of
+from comppop.population import Population
+from comppop.validation.simulated import broken_rules
+
+
+@dataclass(frozen=True, repr=False)
+class Simulation:
+    """The result of `comppop.simulate`. All but the comparisons and `drift` are of the scenario's first replicate."""
+
+    final: Population
+    summary: pd.DataFrame
+    zones: pd.DataFrame
+    flows: pd.DataFrame
+    movers: pd.DataFrame
+    alignment: pd.DataFrame
+    comparison: pd.DataFrame
+    notes: list[str]
+    areas: pd.DataFrame = field(default_factory=pd.DataFrame)
+    area_comparison: pd.DataFrame = field(default_factory=pd.DataFrame)
+    drift: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    def __repr__(self) -> str:
+        return f"<Simulation to {self.summary['year'].iloc[-1]}: {self.final!r}>"
+
+
+@dataclass(frozen=True)
+class Run:
+    """The arms' seed is the first replicate's. `manifest` has the `notes` so far, and `inputs` the files read."""
+
+    scenario: Arm
+    baseline: Arm | None
+    years: int
+    replicates: int
+    manifest: dict[str, Any]
+    inputs: Inputs = ()
+    every: int | None = None
+    fingerprint: str | None = None
+
+
+def carry_out(
+    run: Run, population: Population, out: str | Path | None, workers: Workers, report: Progress, resume: bool = False
+) -> Simulation:
+    continues = out is not None and same(folder_of(population), Path(out) / "final")
+    inputs = [*run.inputs, None if continues else population]
+    check_ahead(out, "simulation", inputs)
+    population, parts = detached(population), parts_of(run.scenario.setup, population)
+    with ExitStack() as stack:
+        folder = None
+        if out is not None:
+            folder = stack.enter_context(result_folder(out, "simulation", inputs, run.fingerprint, resume))
+        work = folder.parent if folder else Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        record, final, flows = _first(run, population, parts, folder, work, workers, report)
+        others = _others(run, (population, parts, run.years), work, workers, report)
+        result = _summed_up(run, record, final, flows, [record.parts, *others])
+        if folder:
+            _write(run, result, population, folder)
+    return result if out is None else replace(result, final=load(Path(out) / "final"))
+
+
+def _first(
+    run: Run,
+    population: Population,
+    parts: list[Part],
+    folder: Path | None,
+    work: Path,
+    workers: Workers,
+    report: Progress,
+) -> tuple[Record, Population, pd.DataFrame]:
+    count, anchors, progress = len(parts) or 1, work / "anchors", work / "years"
+    report("Anchoring", 0, 1)
+    running = Running(
+        replace(run.scenario, anchors=kept(anchors) if anchors.exists() else None), population, parts, workers
+    )
+    with closing(running.crew):
+        keep(anchors, running.crew.each("anchor"))
+        report("Anchoring", 1, 1)
+
+        def states(year: int) -> list[Path]:
+            return [work / f"state-{year}-{number}" for number in range(count)]
+
+        if flows := kept(progress) if progress.exists() else []:
+            running.restore(states(len(flows)))
+        for done in range(len(flows) + 1, run.years + 1):
+            report("Simulating", done - 1, run.years)
+            moves, events = zip(*running.step(with_events=True), strict=True)
+            flows.append(pd.concat(moves))
+            if folder is None:
+                continue
+            for number, content in enumerate(events):
+                (path := part_path(work, "events", (done - 1) * count + number)).parent.mkdir(exist_ok=True)
+                path.write_bytes(content)
+            if run.every and done % run.every == 0 and done < run.years:
+                between = running.population()
+                write_population(between, folder / f"year-{between.manifest['spec']['year']}")
+            if run.fingerprint:
+                running.save(states(done))
+                keep(progress, flows)
+                for path in states(done - 1):
+                    path.unlink(missing_ok=True)
+        report("Simulating", run.years, run.years)
+        return running.record(), running.population(last=True), pd.concat(flows, ignore_index=True)
+
+
+def _others(
+    run: Run, shared: tuple[Population, list[Part], int], work: Path, workers: Workers, report: Progress
+) -> list[pd.DataFrame]:
+    """Replicates share the workers, unless each has markets to give them."""
+    arms = [
+        replace(arm, seed=arm.seed + n, anchors=kept(work / "anchors"))
+        for arm in (run.scenario, run.baseline)
+        for n in range(run.replicates)
+        if arm
+    ][1:]
+    paths = [work / f"replicate-{n}" for n in range(len(arms))]
+    waiting = {path: arm for path, arm in zip(paths, arms, strict=True) if not path.exists()}
+    tasks = waiting.values()
+    made = (figures_of(shared, arm, workers) for arm in tasks) if shared[1] else workers.map(figures_of, shared, tasks)
+    for done, path in enumerate(waiting):
+        report("Replicates", done, len(waiting))
+        keep(path, next(made))
+        report("Replicates", done + 1, len(waiting))
+    return list(map(kept, paths))
+
+
+def _summed_up(
+    run: Run, record: Record, final: Population, flows: pd.DataFrame, arms: list[pd.DataFrame]
+) -> Simulation:
+    geographies, count = geographies_of(final), run.replicates
+    zones, areas = (
+        [by_zone(parts, geographies["zone"]) for parts in arms],
+        [results.by_area(p, geographies) for p in arms],
+    )
+    comparison, drift = (
+        results.compare(zones[:count], zones[count:]),
+        results.drift(zones[count if run.baseline else 0]),
+    )
+    broken = broken_rules(final)
+    notes = [
+        results.drift_in_words(drift, run.years, "the baseline" if run.baseline else "the city"),
+        *results.offsets(comparison),
+        *record.notes,
+        *warnings_of(record.books, record.alignment),
+        *(
+            Caution(f"In the last year, {count:,} groups break the hard rule '{rule}'.")
+            for rule, count in broken.items()
+            if count
+        ),
+        *run.manifest["notes"],
+    ]
+    summary = with_books(record.parts, geographies["zone"], record.books)
+    tables = (summary, zones[0], flows, results.movers(final), record.alignment, comparison)
+    return Simulation(final, *tables, notes, areas[0], results.compare(areas[:count], areas[count:]), drift)
+
+
+def _write(run: Run, result: Simulation, population: Population, folder: Path) -> None:
+    write_population(result.final, folder / "final")
+    for name in (each.name for each in fields(Simulation)):
+        if isinstance(table := getattr(result, name), pd.DataFrame) and len(table):
+            csv_into(table, folder / f"{name}.csv")
+    years, log = folder.parent / "events.parquet", folder / "events.parquet"
+    if run.scenario.setup.scenario.markets:
+        shutil.copytree(years, log, dirs_exist_ok=True)
+    else:
+        paths = sorted(years.iterdir())
+        with open_writer(pq.read_schema(paths[0]), log) as writer:
+            for path in paths:
+                writer.write_table(pq.ParquetFile(path).read())
+    about = {
+        "years": run.years,
+        "seed": run.scenario.seed,
+        "replicates": run.replicates,
+        "population": population.manifest["spec"]["name"],
+        "versions": population.manifest["versions"],
+        "notes": result.notes,
+        "warnings": cautions(result.notes),
+    }
+    write_manifest(folder, {"kind": "simulation", **run.manifest, **about})
