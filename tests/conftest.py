@@ -1,5 +1,5 @@
 import pytest
-from helpers import ROOT, SHARED, run, town_files, write
+from helpers import ROOT, SHARED, run, sorted_city, town_files, write
 from hypothesis import HealthCheck, settings
 
 import comppop
@@ -41,3 +41,26 @@ def case(tmp_path_factory):
         return root / name
 
     return built
+
+
+@pytest.fixture(scope="session")
+def city(tmp_path_factory):
+    """A made-up city of 8,000 households whose neighbourhoods differ."""
+    return sorted_city(tmp_path_factory.mktemp("sorted"))
+
+
+@pytest.fixture(scope="session")
+def anchored_city(city):
+    """Runs that start from here share one anchor."""
+    return comppop.MobilityModel(city).population()
+
+
+@pytest.fixture
+def after(anchored_city, tmp_path):
+    def go(years, scenario="", start=anchored_city):
+        model = comppop.MobilityModel(start, write(tmp_path, s_toml=scenario) / "s.toml")
+        for _ in range(years):
+            model.step()
+        return model
+
+    return go

@@ -127,3 +127,45 @@ def town_files(zones=4, households=150):
 def assert_scores(name, folder):
     done = subprocess.run([sys.executable, SHARED / "bin" / "score", name, folder], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
+
+
+SORTED_ZONES = [f"{ward}{n}" for ward in "NS" for n in range(4)]
+
+
+def sorted_city(folder, times=1):
+    """Eight zones in two wards, which run from young renters to old owners."""
+    rng, homes, people = np.random.default_rng(5), [], []
+    for n in range(900):
+        age, couple = int(rng.integers(21, 88)), rng.random() < 0.6
+        owned = rng.random() < 0.2 + age / 130
+        homes.append((n, "owned" if owned else "rented", "detached" if owned else "5+ units", age))
+        for role, years, sex in [("head", age, n % 2), ("partner", age + 1, 1 - n % 2)][: 1 + couple]:
+            works, degree = years < 65 and rng.random() < 0.8, rng.random() < 0.3
+            pay = rng.integers(20, 60) * 1000 * (1 + degree) * (1 + sex / 2) if works else 12000
+            status = "married" if couple else "never married", "employed" if works else "inactive"
+            people.append((n, role, years, ("female", "male")[sex], *status, pay, "degree" if degree else "secondary"))
+        for _ in range(rng.integers(3) if 28 <= age <= 54 else 0):
+            years = max(age - int(rng.integers(24, 36)), 0)
+            work = "child" if years < 16 else "inactive"
+            people.append((n, "child", years, rng.choice(["female", "male"]), "never married", work, 0, "school"))
+    old = np.linspace(100, 600, 8).round()
+    write(
+        folder,
+        h_csv=pd.DataFrame(homes, columns=["id", "tenure", "structure", "head_age"]),
+        p_csv=pd.DataFrame(
+            people, columns=["hh", "relation", "age", "sex", "marital_status", "employment", "income", "education"]
+        ),
+        t_csv=pd.DataFrame({"zone": SORTED_ZONES, "owned": times * (old + 250), "rented": times * (750 - old)}),
+        a_csv=pd.DataFrame({"zone": SORTED_ZONES, "0-59": times * (1000 - old), "60+": times * old}),
+        w_csv=pd.DataFrame({"zone": SORTED_ZONES, "ward": [zone[0] for zone in SORTED_ZONES]}),
+        s_toml="""
+        year = 2020
+        geography.lookup = { file = "w.csv", parents = { ward = "ward" } }
+        stock.vacancy = 0.04
+        [households]
+        sample = { file = "h.csv", id = "id", derive = { NP = "count(members)", big = "count(members) > 2", size = "if(NP > 2, '3+', '1-2')" } }
+        members = { file = "p.csv", household = "hh", derive = { AGEP = "age", decade = "age // 10", married = "marital_status == 'married'", car = "hh % 3 == 0" } }
+        tables = [{ file = "t.csv", by = "tenure" }, { file = "a.csv", by = "head_age" }]
+        """,
+    )
+    return comppop.build(folder / "s.toml", folder / "city")

@@ -4,73 +4,11 @@ import subprocess
 import sys
 
 import numpy as np
-import pandas as pd
 import pytest
 from helpers import ROOT, SHARED, needs_shared, write
 
 import comppop
 from comppop.io.store import stored
-
-ZONES = [f"{ward}{n}" for ward in "NS" for n in range(4)]
-
-
-def sorted_city(folder):
-    """Eight zones in two wards, which run from young renters to old owners."""
-    rng, homes, people = np.random.default_rng(5), [], []
-    for n in range(900):
-        age, couple = int(rng.integers(21, 88)), rng.random() < 0.6
-        owned = rng.random() < 0.2 + age / 130
-        homes.append((n, "owned" if owned else "rented", "detached" if owned else "5+ units", age))
-        for role, years, sex in [("head", age, n % 2), ("partner", age + 1, 1 - n % 2)][: 1 + couple]:
-            works, degree = years < 65 and rng.random() < 0.8, rng.random() < 0.3
-            pay = rng.integers(20, 60) * 1000 * (1 + degree) * (1 + sex / 2) if works else 12000
-            status = "married" if couple else "never married", "employed" if works else "inactive"
-            people.append((n, role, years, ("female", "male")[sex], *status, pay, "degree" if degree else "secondary"))
-        for _ in range(rng.integers(3) if 28 <= age <= 54 else 0):
-            years = max(age - int(rng.integers(24, 36)), 0)
-            work = "child" if years < 16 else "inactive"
-            people.append((n, "child", years, rng.choice(["female", "male"]), "never married", work, 0, "school"))
-    old = np.linspace(100, 600, 8).round()
-    write(
-        folder,
-        h_csv=pd.DataFrame(homes, columns=["id", "tenure", "structure", "head_age"]),
-        p_csv=pd.DataFrame(people, columns="hh relation age sex marital_status employment income education".split()),
-        t_csv=pd.DataFrame({"zone": ZONES, "owned": old + 250, "rented": 750 - old}),
-        a_csv=pd.DataFrame({"zone": ZONES, "0-59": 1000 - old, "60+": old}),
-        w_csv=pd.DataFrame({"zone": ZONES, "ward": [zone[0] for zone in ZONES]}),
-        s_toml="""
-        year = 2020
-        geography.lookup = { file = "w.csv", parents = { ward = "ward" } }
-        stock.vacancy = 0.04
-        [households]
-        sample = { file = "h.csv", id = "id" }
-        members = { file = "p.csv", household = "hh" }
-        tables = [{ file = "t.csv", by = "tenure" }, { file = "a.csv", by = "head_age" }]
-        """,
-    )
-    return comppop.build(folder / "s.toml", folder / "city")
-
-
-@pytest.fixture(scope="module")
-def city(tmp_path_factory):
-    return sorted_city(tmp_path_factory.mktemp("sorted"))
-
-
-@pytest.fixture(scope="module")
-def anchored_city(city):
-    """Runs that start from here share one anchor."""
-    return comppop.MobilityModel(city).population()
-
-
-@pytest.fixture
-def after(anchored_city, tmp_path):
-    def go(years, scenario="", start=anchored_city):
-        model = comppop.MobilityModel(start, write(tmp_path, s_toml=scenario) / "s.toml")
-        for _ in range(years):
-            model.step()
-        return model
-
-    return go
 
 
 def spread(model, level, test):

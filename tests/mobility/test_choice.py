@@ -27,15 +27,10 @@ def test_each_seeker_takes_the_nearest_who_is_free(places, aims):
 
 @pytest.mark.parametrize("count", [30, 400])
 def test_zones_are_drawn_by_size_and_distance(count):
-    class Zones(dict):
-        size = count
-
     rng = np.random.default_rng(1)
     x, y, sizes = rng.random((3, count)) * [[20], [20], [9]] + 1
-    state = type("State", (), {"zones": Zones(centre_x=x, centre_y=y, radius=0 * x, base_dwellings=sizes)})
-    drawn = np.bincount(
-        Distances(state).draw(np.zeros(40_000, np.int64), 2, sizes, rng.random(40_000)), minlength=count
-    )
+    distances = Distances({"centre_x": x, "centre_y": y, "radius": 0 * x, "base_dwellings": sizes}, {})
+    drawn = np.bincount(distances.draw(np.zeros(40_000, np.int64), 2, sizes, rng.random(40_000)), minlength=count)
     far = np.hypot(x - x[0], y - y[0])
     rings, expected = np.digitize(far, [2, 4, 8]), sizes / (1 + far) ** 2
     assert chisquare(np.bincount(rings, drawn), np.bincount(rings, expected) * 40_000 / expected.sum()).pvalue > 0.001
@@ -50,5 +45,5 @@ def test_a_unit_of_each_system_has_its_length(code, x, y):
 
     step = 0.01 if code == 4326 else 1000
     (a, b), (c, d) = Transformer.from_crs(code, 4326, always_xy=True).transform([x, x + step], [y, y])
-    unit = kilometres(CRS(code).to_json_dict(), np.array([x]), np.array([y]))[0]
+    unit = kilometres(CRS(code).to_json_dict(), np.array([y]))[0]
     assert unit * step == pytest.approx(Geod(ellps="WGS84").inv(a, c, b, d)[2] / 1000, rel=0.01)

@@ -106,6 +106,11 @@ def test_a_missing_attribute_is_named_before_the_run(town_folder, tmp_path):
     assert not (tmp_path / "o").exists()
 
 
+@pytest.fixture(scope="module")
+def anchored_demo(demo_folder):
+    return comppop.MobilityModel(demo_folder, ROOT / "scenarios/hamilton/baseline.toml").population()
+
+
 @pytest.mark.parametrize(
     ("name", "measure", "zone", "sign"),
     [
@@ -115,8 +120,8 @@ def test_a_missing_attribute_is_named_before_the_run(town_folder, tmp_path):
         ("higher-immigration", "persons", "", 1),
     ],
 )
-def test_the_shipped_what_ifs(demo_folder, name, measure, zone, sign):
-    city = comppop.load(demo_folder)
+def test_the_shipped_what_ifs(anchored_demo, name, measure, zone, sign):
+    city = anchored_demo
     rows = comppop.simulate(ROOT / "scenarios" / "hamilton" / f"{name}.toml", city, years=2, replicates=1).comparison
     rows = rows[
         (rows["measure"] == measure)
