@@ -1,14 +1,15 @@
 """Choose an export by its format."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
 
 from comppop.errors import Caution, InputError, suggest
-from comppop.hierarchy import geographies_of, stale_among, stale_note, zone_rows
-from comppop.io.columns import column_names
+from comppop.hierarchy import geographies_of, stale_among, stale_note
+from comppop.io.columns import column_names, read_runs, runs_of
 from comppop.io.spreadsheets import write_tables
-from comppop.io.store import opened
+from comppop.io.store import opened, without_rows
 from comppop.population import Population
 
 FORMATS = ("csv", "gpkg", "urm", "populationsim")
@@ -26,7 +27,8 @@ def export(
     if format not in FORMATS:
         raise InputError(f"there is no format '{format}'", suggest(format, FORMATS))
     population, out = opened(population), Path(out)
-    stale = {level: stale_among(population, level, column_names(population, level)) for level in population.levels}
+    blank = without_rows(population)
+    stale = {level: stale_among(blank, level, column_names(population, level)) for level in population.levels}
     notes: list[str] = [Caution(stale_note(level, names)) for level, names in stale.items() if names]
     if mapping and format != "urm":
         raise InputError(f"a mapping is only for the format 'urm', not '{format}'", "Leave it out.", mapping)
@@ -39,12 +41,16 @@ def export(
     if format == "urm":
         from comppop.exports.urm import urm_tables
 
-        tables, notes = urm_tables(population, Path(mapping) if mapping else None)
+        frames, notes = urm_tables(population, Path(mapping) if mapping else None)
+        tables = {name: runs_of(frame) for name, frame in frames.items()}
     elif format == "populationsim":
-        tables = _as_populationsim(population)
+        levels = ("households", "persons")[: 1 + ("persons" in population.levels)]
+        tables = {f"synthetic_{level}": _as_populationsim(population, level) for level in levels}
     else:
-        tables = {name: population[name] for name in population.levels} | {"zones": population.zones}
-        tables = {name: frame.drop(columns="geometry", errors="ignore") for name, frame in tables.items()}
+        tables = {name: read_runs(population, name) for name in population.levels} | {
+            "zones": runs_of(population.zones)
+        }
+        tables = {name: _without_geometry(runs) for name, runs in tables.items()}
     spec = population.manifest["spec"]
     write_tables(
         tables,
@@ -55,12 +61,16 @@ def export(
     return notes
 
 
-def _as_populationsim(population: Population) -> dict[str, pd.DataFrame]:
+def _without_geometry(runs: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
+    return (frame.drop(columns="geometry", errors="ignore") for frame in runs)
+
+
+def _as_populationsim(population: Population, level: str) -> Iterator[pd.DataFrame]:
     """Each row has its geographies from the coarsest down, and `household_id`. `hh_id` is the seed household."""
     geographies = sorted(geographies_of(population).items(), key=lambda pair: (pair[0] == "zone", len(pair[1].codes)))
-    titles, tables = {"zone": population.manifest["spec"]["geography"]["zone"]}, {}
-    for level in ("households", "persons")[: 1 + ("persons" in population.levels)]:
-        frame, zone = population[level], zone_rows(population, level)
+    titles, zones = {"zone": population.manifest["spec"]["geography"]["zone"]}, pd.Index(population.zones["zone"])
+    for frame in read_runs(population, level):
+        zone = zones.get_indexer(frame["zone"])
         areas = {
             titles.get(name, name): pd.Categorical.from_codes(a.of_zone[zone], a.codes)
             for name, a in geographies
@@ -69,5 +79,4 @@ def _as_populationsim(population: Population) -> dict[str, pd.DataFrame]:
         ids = {"household_id": frame["household_id"]}
         own = frame.rename(columns={"sample_id": "hh_id"} if level == "households" else {})
         own = own.drop(columns=["zone", "person_id", "sample_id", "person_count", *areas, *ids], errors="ignore")
-        tables[f"synthetic_{level}"] = pd.DataFrame(ids | areas if level == "households" else areas | ids).join(own)
-    return tables
+        yield pd.DataFrame(ids | areas if level == "households" else areas | ids).join(own)

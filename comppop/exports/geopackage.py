@@ -14,7 +14,9 @@ import pyproj
 
 from comppop.errors import InputError, WriteError
 from comppop.hierarchy import ancestors, rows_in, weights_of, zone_rows
+from comppop.io.columns import read_runs, runs_of
 from comppop.io.folders import result_file
+from comppop.io.store import with_columns
 from comppop.population import Population, count_column
 
 
@@ -22,40 +24,54 @@ def write_geopackage(population: Population, out: Path) -> None:
     """Zones and buildings are layers, with counts of what they hold. Other levels are tables, to be joined by key."""
     if out.suffix.lower() != ".gpkg":
         raise InputError("a GeoPackage's name ends in .gpkg", "Rename it.", out)
-    layers = {name: population[name] for name in population.levels} | {"zones": population.zones}
-    for level in population.levels:
-        weights, column = weights_of(population[level]), count_column(level)
-        layers["zones"] = layers["zones"].assign(
-            **{column: np.bincount(zone_rows(population, level), weights, len(population.zones))}
-        )
-        if "buildings" in ancestors(population, level):
-            held = np.bincount(rows_in(population, level, "buildings"), minlength=len(population.buildings))
-            layers["buildings"] = layers["buildings"].assign(**{column: held})
+    counts = _counts(with_columns(population, ()))
+    layers = {name: read_runs(population, name) for name in population.levels} | {"zones": runs_of(population.zones)}
     crs = population.manifest["crs"] and pyproj.CRS(json.dumps(population.manifest["crs"])).to_wkt()
     with result_file(out, [population]) as draft, _in_plain_words(out):
         draft.unlink()
-        for name, frame in layers.items():
-            wkb = frame["geometry"].to_numpy(object, na_value=None) if "geometry" in frame else None
-            fields = frame.drop(columns="geometry", errors="ignore")
-            shape = {} if wkb is None else {"geometry_type": "MultiPolygon" if name == "zones" else "Point", "crs": crs}
-            columns = [
-                c.to_numpy() if pd.api.types.is_numeric_dtype(c) else c.to_numpy(object, na_value=None)
-                for _, c in fields.items()
-            ]
-            pyogrio.raw.write(
-                str(draft),
-                wkb,
-                columns,
-                _distinct(fields.columns),
-                layer=name,
-                driver="GPKG",
-                promote_to_multi=name == "zones",
-                dataset_options={"VERSION": "1.2"},
-                **shape,
-            )
+        rows = dict.fromkeys(layers, 0)
+        for name, runs in layers.items():
+            for frame in runs:
+                held = {column: all_[rows[name] :][: len(frame)] for column, all_ in counts.get(name, {}).items()}
+                _write(frame.assign(**held), draft, name, crs, append=rows[name] > 0)
+                rows[name] += len(frame)
         # GDAL does not report every failed write.
-        if any(pyogrio.read_info(draft, layer=name)["features"] != len(frame) for name, frame in layers.items()):
+        if any(pyogrio.read_info(draft, layer=name)["features"] != count for name, count in rows.items()):
             raise WriteError(errno.EIO, "some rows did not reach the disk", str(out))
+
+
+def _counts(population: Population) -> dict[str, dict[str, np.ndarray]]:
+    """How many units of each level each zone and each building holds."""
+    zones, buildings = {}, {}
+    for level in population.levels:
+        weights, column = weights_of(population[level]), count_column(level)
+        zones[column] = np.bincount(zone_rows(population, level), weights, len(population.zones))
+        if "buildings" in ancestors(population, level):
+            rows = rows_in(population, level, "buildings")
+            buildings[column] = np.bincount(rows, minlength=len(population.buildings))
+    return {"zones": zones, "buildings": buildings}
+
+
+def _write(frame: pd.DataFrame, path: Path, layer: str, crs: str | None, append: bool) -> None:
+    wkb = frame["geometry"].to_numpy(object, na_value=None) if "geometry" in frame else None
+    fields = frame.drop(columns="geometry", errors="ignore")
+    shape = {} if wkb is None else {"geometry_type": "MultiPolygon" if layer == "zones" else "Point", "crs": crs}
+    columns = [
+        c.to_numpy() if pd.api.types.is_numeric_dtype(c) else c.to_numpy(object, na_value=None)
+        for _, c in fields.items()
+    ]
+    pyogrio.raw.write(
+        str(path),
+        wkb,
+        columns,
+        _distinct(fields.columns),
+        layer=layer,
+        driver="GPKG",
+        promote_to_multi=layer == "zones",
+        dataset_options={"VERSION": "1.2"},
+        append=append,
+        **shape,
+    )
 
 
 @contextmanager

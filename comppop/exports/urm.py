@@ -8,11 +8,13 @@ import pandas as pd
 from pydantic import Field
 
 from comppop.errors import InputError, listing
-from comppop.expressions import Column, Scope, as_column, evaluate, evaluate_mask, parse
+from comppop.expressions import Column, Node, Scope, as_column, evaluate, evaluate_mask, names, parse
 from comppop.expressions.evaluate import take
 from comppop.hierarchy import ancestors, scope_of
+from comppop.io.columns import column_names
 from comppop.io.labels import match_labels
 from comppop.io.samples import tidy
+from comppop.io.store import with_columns
 from comppop.population import CORE_LEVELS, WEIGHT, Population
 from comppop.spec.labels import MEANINGS, Vocabulary
 from comppop.spec.loading import Expression, Label, Model, listed, load_toml
@@ -37,6 +39,9 @@ class Attribute(Model):
     cases: dict[str, Expression] = {}
     codes: dict[str, Annotated[list[Label], listed]] = {}
 
+    def trees(self) -> list[Node]:
+        return [parse(text) for text in (self.value, self.where, *self.cases.values()) if text]
+
 
 class Mapping(Model):
     description: str = ""
@@ -50,17 +55,18 @@ class Mapping(Model):
 
 def urm_tables(population: Population, mapping: Path | None) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """The six tables, and a note for each attribute that is wholly or partly blank for want of data."""
-    if ancestors(population, "persons") != list(CORE_LEVELS[1:]) or WEIGHT in population.persons:
+    if ancestors(population, "persons") != list(CORE_LEVELS[1:]) or WEIGHT in column_names(population, "persons"):
         raise InputError(
             "URM-Microsim needs persons in households in dwellings in buildings", "Build all four, linked."
         )
     declared, tables = load_toml(mapping or find_rules("urm.toml"), Mapping), {}
     notes: list[str] = []
-    population = _in_the_mappings_words(population, declared)
+    trees = {table: [tree for a in getattr(declared, table).values() for tree in a.trees()] for table in _LEVELS}
+    used = [name.name for own in trees.values() for tree in own for name in names(tree)]
+    population = _in_the_mappings_words(with_columns(population, used), declared)
     for table, level in _LEVELS.items():
         attributes, columns = getattr(declared, table), {}
-        texts = [text for a in attributes.values() for text in (a.value, a.where, *a.cases.values()) if text]
-        scope = Scope(population.zones) if level == "zones" else scope_of(population, level, map(parse, texts))
+        scope = Scope(population.zones) if level == "zones" else scope_of(population, level, trees[table])
         for name, attribute in attributes.items():
             try:
                 values, unknown = _values(attribute, scope)

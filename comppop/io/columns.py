@@ -1,6 +1,6 @@
-"""Read a population's levels a column at a time, and write them a run of rows at a time."""
+"""Read and write a population's levels a column or a run of rows at a time."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO
 
@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.parquet as pq
 
 from comppop.expressions import fold
 from comppop.io.parquet import open_writer, to_arrow
-from comppop.io.store import Tables
+from comppop.io.store import Tables, _damaged
 from comppop.population import Population
 
-_ROWS_AT_ONCE = 65_536
+_ROWS_AT_ONCE, _ROWS_IN_A_RUN = 65_536, 16_384
 
 
 def detached(population: Population) -> Population:
@@ -47,6 +48,43 @@ def read_column(population: Population, level: str, name: str) -> pd.Series:
         return column.to_pandas()
     text = column.to_pandas().cat.remove_unused_categories() if tables.zones else column.to_pandas()
     return text.cat.reorder_categories(text.cat.categories.sort_values())
+
+
+def runs_of(frame: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """An empty frame is one run."""
+    return (frame[start : start + _ROWS_IN_A_RUN] for start in range(0, max(len(frame), 1), _ROWS_IN_A_RUN))
+
+
+def read_runs(population: Population, level: str) -> Iterator[pd.DataFrame]:
+    """A level in one or more runs of rows, with the types and the index that they have in the whole."""
+    if not population.levels.get(level) or not (tables := _unread(population, level)):
+        yield from runs_of(population[level])
+        return
+    names, start = column_names(population, level), 0
+    # pandas widens whole numbers and truth values that have a blank, which a run may happen to lack.
+    widened: dict[str, type] | None = None
+    for batch in _batches(tables, level, names):
+        if widened is None:
+            widened = {
+                field.name: float if pa.types.is_integer(field.type) else object
+                for field in batch.schema
+                if (pa.types.is_integer(field.type) or pa.types.is_boolean(field.type))
+                and tables.read(level, {fold(field.name)})[field.name].null_count
+            }
+        if len(batch):
+            yield batch.to_pandas().astype(widened).set_axis(pd.RangeIndex(start, start := start + len(batch)))
+
+
+def _batches(tables: Tables, level: str, names: list[str]) -> Iterator[pa.RecordBatch]:
+    zones = None if tables.zones is None else pa.array(tables.zones, pa.string())
+    for source in tables.sources[level]:
+        try:
+            content = source if isinstance(source, Path) else pa.BufferReader(source)
+            with pq.ParquetFile(content, page_checksum_verification=True, pre_buffer=False) as file:
+                for batch in file.iter_batches(_ROWS_IN_A_RUN, columns=names, use_threads=False):
+                    yield batch if zones is None else batch.filter(pc.is_in(batch["zone"], zones))
+        except (pa.ArrowException, OSError) as error:
+            raise _damaged(source if isinstance(source, Path) else level, error) from None
 
 
 def _packed(column: pa.ChunkedArray) -> pa.ChunkedArray:

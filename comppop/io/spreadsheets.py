@@ -3,6 +3,7 @@
 import io
 import json
 import math
+from collections.abc import Iterable, Mapping
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -26,15 +27,23 @@ def _guarded(values: pd.Index) -> pd.Index:
     return pd.Index(values.astype(str).astype(object)).str.replace(_FORMULA, "'", regex=True)
 
 
-def csv_into(frame: pd.DataFrame, path: Path, separator: str = ",") -> None:
+def csv_into(frame: pd.DataFrame, path: Path, separator: str = ",", append: bool = False) -> None:
     columns = {}
     for position, (_, column) in enumerate(frame.items()):
         if not pd.api.types.is_numeric_dtype(column.dtype):
             codes, distinct = pd.factorize(column)
             column = pd.Series([*_guarded(pd.Index(distinct, dtype=object)), None], dtype=object).take(codes)
         columns[position] = column.array
-    header = list(_guarded(frame.columns)) if len(frame.columns) else False
-    pd.DataFrame(columns).to_csv(path, sep=separator, header=header, index=False, encoding="utf-8", lineterminator="\n")
+    header = list(_guarded(frame.columns)) if len(frame.columns) and not append else False
+    pd.DataFrame(columns).to_csv(
+        path,
+        mode="a" if append else "w",
+        sep=separator,
+        header=header,
+        index=False,
+        encoding="utf-8",
+        lineterminator="\n",
+    )
 
 
 def write_result_table(frame: pd.DataFrame, out: str | Path, inputs: Inputs) -> None:
@@ -92,12 +101,15 @@ def write_manifest(folder: Path, entries: dict[str, Any]) -> None:
     (folder / MANIFEST).write_text(text + "\n", "utf-8")
 
 
-def write_tables(tables: dict[str, pd.DataFrame], out: Path, manifest: dict[str, Any], inputs: Inputs) -> None:
-    """Write a folder of CSV files, of the `kind` that the manifest gives."""
+def write_tables(
+    tables: Mapping[str, pd.DataFrame | Iterable[pd.DataFrame]], out: Path, manifest: dict[str, Any], inputs: Inputs
+) -> None:
+    """Write a folder of CSV files, of the `kind` that the manifest gives. A table may come in runs of rows."""
     with result_folder(out, kind_of_folder(manifest), inputs) as folder:
-        for name, frame in tables.items():
-            if len(frame.columns):
-                csv_into(frame, folder / f"{name}.csv")
+        for name, table in tables.items():
+            for number, frame in enumerate([table] if isinstance(table, pd.DataFrame) else table):
+                if len(frame.columns):
+                    csv_into(frame, folder / f"{name}.csv", append=number > 0)
         write_manifest(folder, manifest)
 
 

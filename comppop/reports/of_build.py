@@ -12,7 +12,10 @@ from comppop.errors import InputError
 from comppop.graphs.drawing import draw
 from comppop.graphs.inspection import household_shapes
 from comppop.graphs.network import graph
-from comppop.population import Population, counts_in_words
+from comppop.hierarchy import ancestors, parent_of
+from comppop.io.columns import read_runs
+from comppop.io.store import with_columns
+from comppop.population import Population, counts_in_words, key
 from comppop.reports import charts
 from comppop.reports.maps import Layer
 from comppop.reports.page import Part, Section
@@ -44,7 +47,7 @@ def reproduction(manifest: dict[str, Any], settings: str) -> Section:
 
 def build_part(population: Population) -> Part:
     manifest, spec = population.manifest, population.manifest["spec"]
-    counts, warnings = counts_in_words(population), manifest.get("warnings", [])
+    counts, warnings = counts_in_words(with_columns(population, ())), manifest.get("warnings", [])
     result = validate(population) if len(population.fit) else None
     broken = len(population.violations)
     verdict = [f"It has {counts}.", result.verdict if result else "It has no tables to be judged against."]
@@ -118,10 +121,26 @@ def _people(population: Population) -> Section | None:
         plots["Age pyramid"] = partial(charts.pyramid, table.pivot_table("count", "age", "sex", "sum", 0, sort=False))
     with contextlib.suppress(InputError):
         if population.manifest["parents"].get("persons"):
-            shapes = household_shapes(population)
+            shapes = household_shapes(with_columns(population, ["relation"]))
             plots["Family types"] = partial(charts.bars, shapes.set_index("shape")["count"][:10], "Households")
-            gallery = {row.shape: partial(_example, population, row.example) for row in shapes[:_EXAMPLES].itertuples()}
+            few = _around(population, shapes["example"][:_EXAMPLES])
+            gallery = {row.shape: partial(_example, few, row.example) for row in shapes[:_EXAMPLES].itertuples()}
     return Section("People and families", plots=dict(plots), gallery=dict(gallery)) if plots else None
+
+
+def _around(population: Population, households: pd.Series) -> Population:
+    """Only these households, what holds them and what those hold, with all their columns."""
+
+    def rows(level: str, column: str, wanted: pd.Series) -> pd.DataFrame:
+        return pd.concat(run[run[column].isin(wanted)] for run in read_runs(population, level))
+
+    tables, below = {"households": rows("households", "household_id", households)}, "households"
+    for above in ancestors(population, "households"):
+        tables[above], below = rows(above, key(above), tables[below][key(above)]), above
+    for level in sorted(population.levels, key=lambda name: len(ancestors(population, name))):
+        if level not in tables and (parent := parent_of(population, level)) and parent in tables:
+            tables[level] = rows(level, key(parent), tables[parent][key(parent)])
+    return population._changed(tables)
 
 
 def _example(population: Population, household: int) -> Figure:
