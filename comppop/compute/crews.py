@@ -7,7 +7,7 @@ from contextlib import suppress
 from multiprocessing.connection import Connection
 from typing import Any
 
-from comppop.compute.cluster import watching
+from comppop.compute.cluster import check_workers, watching
 from comppop.compute.workers import DIED, Workers, follow_parent
 from comppop.errors import ComppopError
 
@@ -45,7 +45,7 @@ class Crew:
 
     def __init__(self, workers: Workers, factory: Factory, shared: Any, tasks: Sequence[Any], sizes: list[int]) -> None:
         self.workers, self.shares_files, self._count = workers, workers.backend != "dask", len(tasks)
-        places = list(workers.pool().nthreads()) if workers.backend == "dask" else range(workers.count)
+        places = check_workers(workers.pool()) if workers.backend == "dask" else range(workers.count)
         self._dealt: list[list[int]] = [[] for _ in places[: len(tasks)]]
         for number in sorted(range(len(tasks)), key=lambda n: -sizes[n]):
             min(self._dealt, key=lambda own: sum(sizes[n] for n in own)).append(number)
@@ -61,7 +61,7 @@ class Crew:
         if self.workers.backend == "threads":
             return _Host()
         if self.workers.backend == "dask":
-            with watching(self.workers.pool()) as result:
+            with watching(self.workers.pool(), [place]) as result:
                 return result(self.workers.pool().submit(_Host, actor=True, workers=[place], pure=False))
         context = multiprocessing.get_context("spawn")
         ours, theirs = context.Pipe()

@@ -18,7 +18,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
-from comppop.compute.cluster import check_workers, code_version, require_version, watching
+from comppop.compute.cluster import KEPT, check_workers, code_version, quiet, require_version, watching
 from comppop.errors import ComppopError, InputError, suggest
 
 Progress = Callable[[str, int, int], None]
@@ -28,7 +28,7 @@ Result = TypeVar("Result")
 
 BACKENDS = ("threads", "processes", "dask")
 DIED = (
-    "a worker process died. It may have run out of memory. In a script, start the work under "
+    f"a worker process died. It may have run out of memory. {KEPT} In a script, start the work under "
     "`if __name__ == '__main__':`."
 )
 
@@ -125,6 +125,7 @@ class Workers:
             from distributed import Client, LocalCluster
         except ImportError:
             raise InputError("the dask backend is not installed", "Install comppop with its 'cluster' extra.") from None
+        self._stack.enter_context(quiet())
         if isinstance(self._scheduler, Client):
             return self._scheduler
         address = self._scheduler or self._stack.enter_context(
