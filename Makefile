@@ -3,8 +3,11 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 LOWEST := .venv-lowest
+NEWEST := .venv-newest
+# pyenv's shim runs only a version that is selected.
+PYTHON312 ?= PYENV_VERSION=$$(pyenv versions --bare 2>/dev/null | grep '^3\.12\.' | tail -n 1) python3.12
 
-.PHONY: install demo test lint lowest benchmark
+.PHONY: install demo test lint lowest newest-mesa benchmark
 
 install: $(READY)
 
@@ -34,6 +37,15 @@ lowest:
 	$(LOWEST)/bin/python -c "import pyogrio, pyproj, pyreadstat, python_calamine, statsmodels.api, xlsxwriter"
 	$(LOWEST)/bin/comppop --help > /dev/null
 	$(LOWEST)/bin/comppop demo --out $(LOWEST)/demo
+
+# The newest Mesa needs Python 3.12, so the usual environment may hold an older one.
+newest-mesa:
+	@set -e; if ! $(PYTHON312) -c "" 2>/dev/null; then \
+		echo "Python 3.12 is absent, so the agent tests were NOT run on the newest Mesa."; exit 0; fi; \
+	$(PYTHON312) -m venv $(NEWEST); \
+	$(NEWEST)/bin/python -m pip install --quiet --no-compile --upgrade --editable . mesa hypothesis pytest; \
+	$(NEWEST)/bin/python -c "import mesa; print('The agent tests on Mesa', mesa.__version__)"; \
+	$(NEWEST)/bin/python -m pytest -q tests/agents/test_mesa_habits.py tests/agents/test_agents.py -k "not examples"
 
 benchmark: $(READY)
 	$(BIN)/python benchmarks/run.py $(ARGS)

@@ -1,6 +1,8 @@
-"""A map of zones with sliders for rates, under Mesa's SolaraViz. It needs `pip install "mesa[viz]"`.
+"""A map of zones with sliders for rates, under Mesa's SolaraViz. It needs comppop's `viz` extra.
 
 POPULATION=out/demo solara run examples/dashboard.py --host 127.0.0.1
+
+Move a slider and press Reset to start again with that rate. Each step is a year.
 """
 
 import os
@@ -11,10 +13,14 @@ import shapely
 import solara
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
 from mesa.visualization import Slider, SolaraViz, make_plot_component
 from mesa.visualization.utils import update_counter
 
 import comppop
+
+if "POPULATION" not in os.environ or "geometry" not in comppop.load(os.environ["POPULATION"]).zones:
+    raise SystemExit("Set POPULATION to the folder of a population whose zones have boundaries.")
 
 # Anchored once, so that moving a slider starts a new model quickly.
 START = comppop.MobilityModel(os.environ["POPULATION"]).population()
@@ -38,9 +44,12 @@ def zone_map(model: Scaled) -> None:
     figure = Figure((6, 4), layout="constrained")
     axes = figure.add_subplot(title=f"Vacancy in {model.year} (synthetic)", aspect="equal", xticks=[], yticks=[])
     shapes = PolyCollection(
-        [part.exterior.coords for part in parts], array=vacancy[START.zones["zone"]].to_numpy()[zone]
+        [part.exterior.coords for part in parts],
+        array=vacancy[START.zones["zone"]].to_numpy()[zone],
+        clim=(0, 0.1),
+        edgecolor="white",
     )
-    figure.colorbar(axes.add_collection(shapes))
+    figure.colorbar(axes.add_collection(shapes), extend="max", format=PercentFormatter(1, 0))
     axes.autoscale()
     solara.FigureMatplotlib(figure, format="png")
 

@@ -33,7 +33,8 @@ def test_runs_give_the_same_export_and_no_level_is_kept(awkward, tmp_path, monke
     whole, parts = tmp_path / "whole.gpkg", tmp_path / "parts.gpkg"
     notes = comppop.export(read_whole(comppop.load(awkward, zones=zones)), format, whole)
     monkeypatch.setattr(columns, "_ROWS_IN_A_RUN", 250)
-    assert comppop.export(population := comppop.load(awkward, zones=zones), format, parts) == notes
+    population = comppop.load(awkward, zones=zones)
+    assert comppop.export(population, format, parts) == notes
     assert not set(population._tables.frames) & set(population.levels)
     if format == "gpkg":
         for layer in ("zones", *population.levels):
