@@ -18,9 +18,13 @@ def stream(seed: int, purpose: str, *keys: str | int) -> np.random.Generator:
     return np.random.Generator(np.random.PCG64(_key(seed, purpose, *keys)))
 
 
+def stream_key(seed: int, purpose: str, *keys: str | int) -> np.uint64:
+    return np.uint64(_key(seed, purpose, *keys) % 2**64)
+
+
 def keyed_bits(ids: np.ndarray, seed: int, purpose: str, *keys: str | int) -> np.ndarray:
     """64 random bits for each entity, which depend on its id and on no other entity (SplitMix64)."""
-    bits, key = ids.astype(np.uint64), np.uint64(_key(seed, purpose, *keys) % 2**64)
+    bits, key = ids.astype(np.uint64), stream_key(seed, purpose, *keys)
     for start in range(0, len(bits), _IN_CACHE):
         part = bits[start : start + _IN_CACHE]
         part *= np.uint64(0x9E3779B97F4A7C15)

@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
+from comppop.agents.kernels import move_up
 from comppop.errors import InputError, suggest
 from comppop.expressions import Column, as_column, fold
 from comppop.io.samples import tidy
 
-_FEW, _IN_CACHE = 500, 32_768
+_FEW = 500
 
 
 class Level:
@@ -35,7 +37,7 @@ class Level:
         self._index: tuple[np.ndarray, np.ndarray] | None = None
         self._joined: dict[int, list[int]] = {}
         for column, values in own.items():
-            self.create(column, -1, values)
+            self.create(column, np.int32(-1) if column == "_source" else -1, values)
         self.create("_alive", True)
 
     def __contains__(self, name: str) -> bool:
@@ -55,7 +57,8 @@ class Level:
         return self._arrays[name][: self.size]
 
     def _stored(self, name: str) -> pd.Series:
-        series, source = self.read(name), self["_source"]
+        series, source = self.read(name), self["_source"].astype(np.intp)
+        pa.default_memory_pool().release_unused()
         if isinstance(series.dtype, np.dtype):
             blank = False if series.dtype == bool else None
             return pd.Series(pd.api.extensions.take(series.to_numpy(), source, allow_fill=True, fill_value=blank))
@@ -110,7 +113,7 @@ class Level:
         return rows
 
     def _grow(self, least: int) -> None:
-        self._capacity = least + least // 6 + 16
+        self._capacity = least + least // 10 + 16
         for name, array in self._arrays.items():
             self._arrays[name] = np.empty(self._capacity, array.dtype)
             self._arrays[name][: self.size] = array[: self.size]
@@ -174,11 +177,8 @@ class Level:
         kept, new = self.living(), np.full(self.size + 1, -1)
         new[kept] = np.arange(len(kept))
         if len(kept) < self.size:
-            # Rows only move towards the front, so each run can be moved in place.
-            for start in range(0, len(kept), _IN_CACHE):
-                rows = kept[start : start + _IN_CACHE]
-                for array in self._arrays.values():
-                    array[start : start + len(rows)] = array.take(rows)
+            for array in self._arrays.values():
+                move_up(array.view(f"u{array.itemsize}"), kept)
         self.size, self._index = len(kept), None
         return new
 

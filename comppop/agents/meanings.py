@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from comppop.agents.kernels import recoded
 from comppop.agents.level import Level
 from comppop.expressions.columns import as_text
 from comppop.spec.labels import Vocabulary, plain
@@ -37,7 +38,7 @@ class Meanings:
         """Each row's meaning, or -1. So is every row of a column that is absent."""
         if column not in level:
             return np.full(level.size, -1, np.int8)[rows]
-        return self.of_labels(level, column).take(level[column][rows])
+        return recoded(self.of_labels(level, column), level[column][rows])
 
     def write(
         self, level: Level, column: str, rows: np.ndarray, meaning: np.ndarray | int, child: bool = False

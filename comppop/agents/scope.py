@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
+from comppop.agents.kernels import sums_by
 from comppop.agents.meanings import ADULT, CHILD, HEAD, PARTNER
 from comppop.agents.state import State
 from comppop.errors import InputError, suggest
@@ -22,8 +24,11 @@ class LiveScope(Scope):
     """
 
     def __init__(self, state: State, level: str, rows: np.ndarray, by_meaning: bool = False) -> None:
-        super().__init__(pd.DataFrame(index=range(len(rows))), {}, _Below(state, level, rows, by_meaning))  # type: ignore[arg-type]
+        self.parents, self.children = {}, _Below(state, level, rows, by_meaning)  # type: ignore[assignment]
         self.state, self.level, self.rows, self.by_meaning = state, level, rows, by_meaning
+
+    def __len__(self) -> int:
+        return len(self.rows)
 
     def column(self, name: Name) -> Column:
         state, rows = self.state, self.rows
@@ -42,15 +47,15 @@ class LiveScope(Scope):
         state, rows = self.state, self.rows
         level = state.zones if self.level == "zones" else state.levels[self.level]
         if name in DERIVED.get(self.level, ()):
-            return derived(state, self.level, name)[rows]
+            values = derived(state, self.level, name)[rows]
+            return values if values.dtype == bool else values.astype(np.float64, copy=False)
         if name in state.geographies:
             areas = state.geographies[name]
             return pd.Categorical.from_codes(areas.of_zone[state.zone_of(self.level, rows)], areas.codes)
         if found := find_name(name, level.columns):
             if self.by_meaning and found in MEANINGS:
-                return pd.Categorical.from_codes(
-                    state.meanings.read(level, found, rows), MEANINGS[found], validate=False
-                )
+                codes = state.meanings.read(level, found, rows)
+                return pd.Categorical.from_codes(codes, dtype=_kind(MEANINGS[found]), validate=False)
             return level.column(found, rows)
         for above in CORE_LEVELS[_height(self.level) :]:
             if name == key(above):
@@ -60,6 +65,11 @@ class LiveScope(Scope):
             choices = [*level.columns, *DERIVED.get(self.level, ()), *figures]
             raise InputError(f"the {self.level} have no column '{name}'", suggest(name, choices))
         return np.full(len(rows), float(figures[name]))
+
+
+@cache
+def _kind(labels: tuple[str, ...]) -> pd.CategoricalDtype:
+    return pd.CategoricalDtype(labels)
 
 
 def _height(level: str) -> int:
@@ -115,8 +125,8 @@ def _derive(state: State, level: str, name: str) -> np.ndarray:
             return (state.relation() <= PARTNER) & derived(state, "households", "couple")[persons["_up"]]
         case "own_children":
             role, home = state.relation(), persons["_up"]
-            children = np.bincount(home, persons["_alive"] & (role == CHILD), state.households.size)
-            return children[home] * (role <= PARTNER)
+            children = np.bincount(home[persons.living(role == CHILD)], minlength=state.households.size)
+            return children.astype(np.int16).take(home) * (role <= PARTNER)
         case "couple":
             return state.with_role(PARTNER) >= 0
         case "head_age":
@@ -124,7 +134,7 @@ def _derive(state: State, level: str, name: str) -> np.ndarray:
         case "vacant":
             return state.occupants() < 0
     below = state.levels[CORE_LEVELS[_height(level) - 1]]
-    weights = below["_alive"]
-    if name != count_column(below.name):
-        weights = weights * (np.nan_to_num(persons["income"]) if name == "income" else persons["age"] < ADULT)
-    return np.bincount(below["_up"] + 1, weights, state.levels[level].size + 1)[1:].astype(np.float64)
+    if name == "income":
+        return sums_by(persons["_up"], persons["_alive"], state.households.size, persons["income"])
+    counted = below["_alive"] if name == count_column(below.name) else below["_alive"] & (persons["age"] < ADULT)
+    return sums_by(below["_up"], counted, state.levels[level].size)

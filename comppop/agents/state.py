@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from comppop.agents.journal import Journal
+from comppop.agents.kernels import looked_up, one_under, rows_under, uniforms
 from comppop.agents.level import Level
 from comppop.agents.meanings import (
     ADULT,
@@ -29,7 +30,7 @@ from comppop.expressions import Call, Name, Number, parse
 from comppop.hierarchy import geographies_of, parent_of
 from comppop.io.columns import column_names, detached, read_column
 from comppop.population import CORE_LEVELS, PARENTS, WEIGHT, Population, key
-from comppop.streams import keyed_bits, keyed_uniform
+from comppop.streams import keyed_bits, stream_key
 
 # A new unit's id is the number of its year, then this many bits of a hash of where it came from. It fits a float.
 _HASH_BITS = 44
@@ -66,8 +67,13 @@ class State:
         own = {"_id": ours, "_zone": everywhere[: len(ours)], "_up": -1 + 0 * ours, "_source": ours}
         self.zones = Level("zones", list(population.zones.columns.drop("zone")), population.zones.__getitem__, own)
         self.housed = parent_of(population, "households") == "dwellings"
-        for name in ("_home_before", "_zone_before", "_came_from", "_was"):
-            self.persons.create(name, -1)
+        for name, kind in (
+            ("_home_before", np.int64),
+            ("_zone_before", np.int32),
+            ("_came_from", np.int32),
+            ("_was", np.int8),
+        ):
+            self.persons.create(name, kind(-1))
         self.persons.create("_emigrated", False)
         self.households.create("_unsettled", True)
         self.households.create("_leaving", False)
@@ -117,21 +123,21 @@ class State:
 
     def rows_above(self, level: str, rows: np.ndarray, ancestor: str) -> np.ndarray:
         while level != ancestor:
-            rows, level = _looked_up(self.levels[level]["_up"], rows), PARENTS[level]
+            rows, level = looked_up(self.levels[level]["_up"], rows), PARENTS[level]
         return rows
 
     def ids(self, level: str, rows: np.ndarray, ancestor: str | None = None) -> np.ndarray:
         """The ids of rows, or of what holds them; -1 where nothing does."""
-        return _looked_up(self.levels[ancestor or level]["_id"], self.rows_above(level, rows, ancestor or level))
+        return looked_up(self.levels[ancestor or level]["_id"], self.rows_above(level, rows, ancestor or level))
 
     def zone_of(self, level: str, rows: np.ndarray) -> np.ndarray:
         if level == "persons" and parent_of(self.source, level):
-            return self.households["_zone"][self.persons["_up"][rows]]
+            return looked_up(self.households["_zone"], self.persons["_up"].take(rows))
         return rows if level == "zones" else self.levels[level]["_zone"][rows]
 
     def chance(self, event: str, level: str, rows: np.ndarray) -> np.ndarray:
         """A uniform number for each unit, keyed by its id, the year and the event."""
-        return keyed_uniform(self.levels[level]["_id"][rows], self.seed, event, level, self.year)
+        return uniforms(self.levels[level]["_id"], rows, stream_key(self.seed, event, level, self.year))
 
     def add(self, level: str, origins: np.ndarray, purpose: str, like: np.ndarray | None = None) -> np.ndarray:
         """New units, whose ids follow from the ids of their `origins`, and so are the same in every scenario."""
@@ -165,13 +171,11 @@ class State:
             return np.array(self.persons.held_by(int(households[0])), np.int64)
         chosen = np.zeros(self.households.size + 1, bool)
         chosen[households] = True
-        return self.persons.living(chosen[self.persons["_up"]])
+        return rows_under(self.persons["_up"], self.persons["_alive"], chosen) if len(households) else households
 
     def with_role(self, role: int) -> np.ndarray:
         """Each household's head or partner, or -1."""
-        rows, found = self.persons.living(self.relation() == role), np.full(self.households.size, -1)
-        found[self.persons["_up"][rows]] = rows
-        return found
+        return one_under(self.persons["_up"], self.persons["_alive"] & (self.relation() == role), self.households.size)
 
     def dependants(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The minors who live with their mother, if she is among `rows`, and her position there."""
@@ -256,9 +260,7 @@ class State:
 
     def occupants(self) -> np.ndarray:
         """Each dwelling's household, or -1."""
-        rows, found = self.households.living(self.households["_up"] >= 0), np.full(self.dwellings.size, -1)
-        found[self.households["_up"][rows]] = rows
-        return found
+        return one_under(self.households["_up"], self.households["_alive"], self.dwellings.size)
 
 
 def saved_memory(population: Population, part: Part | None) -> dict[str, Any]:
@@ -280,15 +282,6 @@ def _youngest_parent(population: Population) -> float:
     return _YOUNGEST_PARENT
 
 
-def _looked_up(column: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Row -1 gives -1."""
-    if not len(column):
-        return rows
-    values = column[rows]
-    values[rows < 0] = -1
-    return values
-
-
 def _level(population: Population, name: str, above: Level | None, codes: list[str]) -> Level:
     read = partial(read_column, population, name)
     if name not in population.levels:
@@ -303,5 +296,5 @@ def _level(population: Population, name: str, above: Level | None, codes: list[s
     if above is not None and parent == above.name:
         keys.append(key(above.name))
         up = pd.Index(above["_id"]).get_indexer(read(keys[-1]).to_numpy()[rows])
-    own = {"_id": ids[rows], "_zone": zone[rows], "_up": up, "_source": rows}
+    own = {"_id": ids[rows], "_zone": zone[rows], "_up": up, "_source": rows.astype(np.int32)}
     return Level(name, [column for column in columns if column not in keys], read, own)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from comppop.agents.scope import derived
 from comppop.agents.state import State
@@ -36,6 +37,7 @@ def population_of(state: State, upkeep: Upkeep) -> Population:
                 else:
                     write_table(source._tables[name][: 0 if name in _OUTDATED else None], file, source.manifest["crs"])
                 files[name] = [file.getvalue()]
+            pa.default_memory_pool().release_unused()
     finally:
         state.storing = False
     tables = Tables(files, levels)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from comppop.agents.journal import BOOKS
+from comppop.agents.kernels import sums_by
 from comppop.agents.meanings import ADULT, CHILD, OWNED, RENTED
 from comppop.agents.scope import LiveScope, derived
 from comppop.agents.state import State
@@ -54,8 +55,7 @@ def zone_parts(state: State, measures: Mapping[str, Measure]) -> pd.DataFrame:
     for level, name in (("persons", "age"), ("persons", "income"), ("dwellings", "value"), ("dwellings", "rent")):
         if (values := _numbers(state, level, name)) is not None:
             known = ~np.isnan(values) & (age >= ADULT if name == "income" and age is not None else True)
-            sums = (np.bincount(of[level], each, zones) for each in (np.where(known, values, 0), known))
-            parts |= _ratio(f"mean_{name}", *sums)
+            parts |= _ratio(f"mean_{name}", sums_by(of[level], known, zones, values), sums_by(of[level], known, zones))
     if age is not None:
         parts |= _of_ages(state, of["persons"], age)
         if state.housed and len(age) and (state.persons["_up"][0] >= 0):
@@ -74,14 +74,14 @@ def _of_ages(state: State, zone: np.ndarray, age: np.ndarray) -> Parts:
     band = np.searchsorted([1, 5, *list(AGE_BANDS.values())[1:]], np.arange(_OLDEST + 1), "right")
     known = ~np.isnan(age)
     cell = zone * 7 + band.take(np.where(known, age, 0).astype(np.int64), mode="clip")
-    everyone = np.bincount(cell, known, 7 * zones).reshape(-1, 7)
+    everyone = sums_by(cell, known, 7 * zones).reshape(-1, 7)
     parts: Parts = {}
     if state.housed:
         last = persons["moved_year"] if "moved_year" in persons else np.full(len(age), np.nan)
         rows, begun = np.flatnonzero((last == state.year) & (age >= 1)), state.year - state.base_year
         within, came = persons["_zone_before"][rows] >= 0, persons["_home_before"][rows] != -1
         moved, local, traced = (np.bincount(zone[rows], each, zones) for each in (None, within, came))
-        recent, grown = np.bincount(zone, (last > state.year - 5) & (age >= 5), zones), everyone[:, 2:].sum(axis=1)
+        recent, grown = sums_by(zone, (last > state.year - 5) & (age >= 5), zones), everyone[:, 2:].sum(axis=1)
         parts |= _ratio("moved_share", moved, everyone[:, 1:].sum(axis=1) * (begun >= 1))
         parts |= _ratio("moved_within_share", local, traced)
         parts |= _ratio("five_year_stayers", grown - recent, grown * (begun >= 5))
@@ -95,7 +95,7 @@ def _of_households(state: State, zone: np.ndarray, so_far: Parts) -> Parts:
     parts: Parts = {}
 
     def count(test: np.ndarray) -> np.ndarray:
-        return np.bincount(zone, test, zones)
+        return sums_by(zone, test, zones) if test.dtype == bool else sums_by(zone, households["_alive"], zones, test)
 
     if "relation" in persons:
         parents, couple = np.zeros(households.size, bool), derived(state, "households", "couple")
@@ -117,7 +117,7 @@ def _of_households(state: State, zone: np.ndarray, so_far: Parts) -> Parts:
         parts |= {"income_segregation": low, f"income_segregation{AGAINST}": so_far["households"] - low}
         if (value := _numbers(state, "dwellings", "value")) is not None:
             value = value[home]
-            parts |= _ratio("price_to_income", count(np.nan_to_num(value)), count(income * ~np.isnan(value)))
+            parts |= _ratio("price_to_income", count(value), count(income * ~np.isnan(value)))
         if (rent := _numbers(state, "dwellings", "rent")) is not None and "tenure" in households:
             renting = state.meanings.read(households, "tenure") == RENTED
             parts |= _ratio(

@@ -15,6 +15,7 @@ from comppop.expressions.columns import (
     bounds,
     choose,
     find_name,
+    fold,
     is_missing,
     numbers,
     text_codes,
@@ -81,7 +82,10 @@ class _MemberScope(Scope):
     def __init__(self, group: Scope, collection: str) -> None:
         self.group, self.collection = group, collection
         self.members, self.rows = group.children[collection]
-        super().__init__(self.members.frame)
+        self.parents, self.children = {}, {}
+
+    def __len__(self) -> int:
+        return len(self.members)
 
     def column(self, name: Name) -> Column:
         if name == Name(self.collection):
@@ -130,7 +134,18 @@ def _value(node: Node, scope: Scope) -> Column:
         return scope.column(node)
     if is_aggregate(node):
         return _aggregate(node, scope)
-    return _call(node, [_value(argument, scope) for argument in node.arguments], len(scope))
+    if node.function in ("==", "in") and all(isinstance(other, Text) for other in node.arguments[1:]):
+        first = _value(node.arguments[0], scope)
+        if isinstance(first, pd.Categorical):
+            sought = {fold(other.value) for other in node.arguments[1:] if isinstance(other, Text)}
+            return np.array([*(fold(label) in sought for label in first.categories), False]).take(first.codes)
+        return _call(node, [first, *(_value(other, scope) for other in node.arguments[1:])], len(scope))
+    return _call(node, [_argument(argument, scope) for argument in node.arguments], len(scope))
+
+
+def _argument(node: Node, scope: Scope) -> Column:
+    """A number that is only read need not be written out for every row."""
+    return np.broadcast_to(node.value, len(scope)) if isinstance(node, Number) else _value(node, scope)
 
 
 def _call(node: Call, values: list[Column], size: int) -> Column:
@@ -171,7 +186,7 @@ def _compare(operator: str, values: list[Column], labels: list[str]) -> np.ndarr
     if operator in ("==", "!=") and all(isinstance(value, pd.Categorical) for value in values):
         vocabulary: dict[str, int] = {}
         left, right = (text_codes(value, vocabulary) for value in values)
-    elif any(is_missing(value).all() for value in values):
+    elif any(is_missing(value[:1]).all() and is_missing(value).all() for value in values):
         return np.zeros(len(values[0]), bool)
     else:
         left, right = map(numbers, map(_quoted_number, values), labels)

@@ -22,9 +22,9 @@ _SEARCHES_A_YEAR = 3
 # A submarket is drawn towards its parent area as if that gave this many more arrivals a year.
 _PRIOR_ARRIVALS = 2.0
 # The gap that is left, in standard deviations, for each unit of weight. It bounds what no arrivals could supply.
-_RIDGE, _STRONGEST = 0.01, 4.0
-# The share of a submarket's difference from the city that sorting makes good in a year: at first, and at most.
-_FIRST_SORTING, _MOST_SORTING = 0.015, 0.08
+_RIDGE, _STRONGEST = 0.003, 8.0
+# The share of a submarket's difference from the city that sorting makes good in a year, at most.
+_MOST_SORTING = 0.03
 # The share of all the spread lost so far that a trial year is asked to win back.
 _PULL = 0.2
 _AT_ONCE = 100_000
@@ -47,14 +47,14 @@ class Attraction:
         parent = max(parents or state.geographies.values(), key=lambda areas: len(areas.codes)).of_zone
         self._parent = np.concatenate([parent, parent + parent.max() + 1])
         self._centre, self._searches = np.zeros((2, FEATURES)), 0
-        self._sorting, self._base_spread = np.full(FEATURES, _FIRST_SORTING), self._spread(self._base)
+        self._sorting, self._base_spread = np.zeros(FEATURES), self._spread(self._base)
         self._spread_before, self.keeping = self._base_spread, False
 
     def _spread(self, sums: np.ndarray) -> np.ndarray:
-        """The standard deviation over zones of each feature's mean. That of a count is relative to its mean."""
+        """The mean deviation over zones of each feature, which one odd zone cannot sway. A count's is relative."""
         sums = sums[: self.zones] + sums[self.zones :]
         means, city = sums / np.maximum(sums[:, :1], 1), sums.sum(axis=0) / max(sums[:, 0].sum(), 1)
-        deviation = np.sqrt(np.average((means - city) ** 2, axis=0, weights=sums[:, 0] + 1e-9))
+        deviation = np.average(np.abs(means - city), axis=0, weights=sums[:, 0] + 1e-9)
         return deviation / np.where(np.arange(FEATURES) < FEATURES - 2, np.maximum(city, 1e-3), 1) + 1e-3
 
     def _census(self, state: State) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -75,7 +75,7 @@ class Attraction:
         spread = self._spread(_sums(after, where, 2 * self.zones))
         if self._searches > _SEARCHES_A_YEAR:
             lost = np.log(self._spread_before / spread) + _PULL * np.log(self._base_spread / spread)
-            self._sorting = np.clip(self._sorting + gain * lost, 0, _MOST_SORTING)
+            self._sorting = np.clip(self._sorting + gain * lost, -_MOST_SORTING, _MOST_SORTING)
         self._spread_before = spread
         for tenure in range(2):
             own = np.flatnonzero(self._where // self.zones == tenure)

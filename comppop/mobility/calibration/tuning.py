@@ -7,6 +7,7 @@ import numpy as np
 from comppop.agents.settling import close_year, settle
 from comppop.agents.state import State, saved_memory
 from comppop.errors import Caution, InputError, located, suggest
+from comppop.memory import release_memory
 from comppop.mobility.anchor import Anchor
 from comppop.mobility.calibration.attraction import Attraction
 from comppop.mobility.calibration.holds import Census, Hold, allowed, odds_of_work, step, usual_holds
@@ -28,6 +29,7 @@ def anchored(setup: Setup, population: Population) -> Setup:
     stored = saved_memory(population, setup.part).get("anchor")
     if stored is None:
         stored = (_tuned(setup, population) if setup.scenario.anchored else Anchor()).stored()
+        release_memory()
     return replace(setup, anchor=Anchor.restored(stored))
 
 
@@ -55,6 +57,7 @@ def _tuned(scenario: Setup, population: Population) -> Anchor:
         # A fault in the scenario is named before the time is spent.
         _opened(scenario, population, Anchor())
     market = _opened(setup, population, anchor)
+    release_memory()
     work, targets = odds_of_work(market), Targets(setup, market)
     every = [*usual_holds(Census.of(market.state)), *targets.holds()]
     holds = [hold for hold in every if allowed(hold, market)]
@@ -70,6 +73,7 @@ def _tuned(scenario: Setup, population: Population) -> Anchor:
             break
         _scale(anchor, "mobility_spread", spread)
         market = _opened(setup, population, anchor)
+        release_memory()
     anchor.targets = targets.report(_YEARS_KEPT)
     return anchor
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from comppop.agents.kernels import sums_by
 from comppop.agents.meanings import OWNED
 from comppop.agents.scope import derived
 from comppop.agents.state import State
@@ -69,7 +70,7 @@ def construction(market: Market) -> None:
     land, owned = state.zones["free_land"], state.meanings.read(dwellings, "tenure") == OWNED
     # What a scenario has built this year is neither a model nor part of the stock that builders know.
     usable = on_market(state) & ~state.is_new("dwellings")
-    homes = np.array([np.bincount(dwellings["_up"], usable & test, buildings.size) for test in (owned, ~owned)])
+    homes = np.array([sums_by(dwellings["_up"], usable & test, buildings.size) for test in (owned, ~owned)])
     due, size = _due(market, homes.sum(axis=1)), derived(state, "buildings", "dwelling_count")
     rows = buildings.living((homes[0] + homes[1] > 0) & (size <= land[buildings["_zone"]]))
     zone, size, homes = buildings["_zone"][rows], size[rows], homes[:, rows]

@@ -18,7 +18,7 @@ from comppop.streams import keyed_bits
 ZONE_TRAITS = ("quality", "shopping_access", "school_access", "transport_access")
 TRAITS = ("type", "age", "condition", "amenities", *ZONE_TRAITS)
 # What attraction tells apart in a household: a constant, its members in each stage of life, and its income.
-_STAGES, _MOST_OF_A_STAGE = np.array([19, 30, 45, 60, 75]), 4
+_STAGES, _MOST_OF_A_STAGE = np.array([17, 21, 30, 45, 60, 75]), 4
 FEATURES = 1 + len(_STAGES) + 1 + 2
 _HOUSE, _CENTURY, _LEAST_INCOME, _MOST_DEVIATIONS = 2, 100, 0.2, 3
 

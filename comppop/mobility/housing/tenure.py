@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from comppop.agents.kernels import sums_by
 from comppop.agents.meanings import OWNED, RENTED
 from comppop.agents.scope import derived
 from comppop.agents.state import State
@@ -28,7 +29,7 @@ def submarkets(state: State, rows: np.ndarray | slice = slice(None)) -> np.ndarr
 def stock_and_vacant(state: State) -> tuple[np.ndarray, np.ndarray]:
     """The dwellings on the market, and the empty ones among them, by tenure and zone."""
     where, usable, count = submarkets(state), on_market(state), 2 * state.zones.size
-    stock, vacant = (np.bincount(where, w, count) for w in (usable, usable & derived(state, "dwellings", "vacant")))
+    stock, vacant = (sums_by(where, w, count) for w in (usable, usable & derived(state, "dwellings", "vacant")))
     return stock.reshape(2, -1), vacant.reshape(2, -1)
 
 

@@ -16,6 +16,7 @@ from comppop.compute.workers import Workers
 from comppop.hierarchy import geographies_of
 from comppop.io.folders import whole_file
 from comppop.io.parquet import write_table
+from comppop.memory import release_memory
 from comppop.mobility.anchor import Anchor
 from comppop.mobility.distances import Distances
 from comppop.mobility.model import MobilityModel
@@ -98,7 +99,10 @@ class _Runner:
     def restore(self, saved: Path | dict[str, Any]) -> None:
         self.model._restore(kept(saved) if isinstance(saved, Path) else saved)
 
-    def population(self, _: None) -> Population:
+    def population(self, last: bool) -> Population:
+        if last:
+            self.model.events = self.model.events[:0].copy()
+        release_memory()
         return self.model.population()
 
 
@@ -152,10 +156,11 @@ class Running:
     def population(self, last: bool = False) -> Population:
         """After the `last` year, the models are let go first."""
         if not self.parts:
-            return self.crew.each("population")[0]
+            return self.crew.each("population", [last])[0]
         saved = self.crew.each("save")
         if last:
             self.crew.close()
+            release_memory()
         return markets.assembled(self.arm.setup, self.start, self.arm.seed, self.parts, saved)
 
     def save(self, paths: list[Path]) -> None:

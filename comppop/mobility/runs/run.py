@@ -24,6 +24,7 @@ from comppop.io.parquet import open_writer
 from comppop.io.replacing import Inputs, folder_of, same
 from comppop.io.spreadsheets import csv_into, write_manifest
 from comppop.io.store import load, part_path, write_population
+from comppop.memory import release_memory
 from comppop.mobility.model import warnings_of
 from comppop.mobility.runs import results
 from comppop.mobility.runs.arms import Arm, Record, Running, figures_of, keep, kept
@@ -79,6 +80,7 @@ def carry_out(
             folder = stack.enter_context(result_folder(out, "simulation", inputs, run.fingerprint, resume))
         work = folder.parent if folder else Path(stack.enter_context(tempfile.TemporaryDirectory()))
         record, final, flows = _first(run, population, parts, folder, work, workers, report)
+        release_memory()
         others = _others(run, (population, parts, run.years), work, workers, report)
         result = _summed_up(run, record, final, flows, [record.parts, *others])
         if folder:
@@ -102,6 +104,7 @@ def _first(
     )
     with closing(running.crew):
         keep(anchors, running.crew.each("anchor"))
+        release_memory()
         report("Anchoring", 1, 1)
 
         def states(year: int) -> list[Path]:
