@@ -40,7 +40,7 @@ def year(bench: Bench) -> None:
     plain = mesa.Model()
     Idle.create_agents(plain, 457_325)
     ours, theirs = in_turn(stepping(bench.population("hamilton")), lambda: plain.agents.shuffle_do("step"))
-    show("A year of Hamilton / Mesa's empty shuffle_do", ours, theirs, "s", most=1)
+    show("A year of Hamilton / Mesa's empty shuffle_do", ours, theirs, "s", most=0.8)
 
 
 def crime(bench: Bench) -> None:

@@ -9,12 +9,14 @@ import builds
 import fitting
 import models
 import scale
+import simulations
 from bench import Bench
 from measure import ROOT
 
 _BUILDS = (builds.populationsim, builds.hamilton, builds.workers, builds.starting, builds.stages)
 _OTHERS = (fitting.ipf, models.year, models.crime, scale.tenfold, scale.nation)
-BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (*_BUILDS, *_OTHERS)}
+_SIMULATIONS = (simulations.memory, simulations.markets, simulations.millions)
+BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (*_BUILDS, *_OTHERS, *_SIMULATIONS)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -16,10 +16,12 @@ from comppop.hierarchy import stale_note
 from comppop.io.columns import write_columns
 from comppop.io.parquet import point_wkb, write_table
 from comppop.io.store import Tables
+from comppop.memory import release_memory
 from comppop.population import PARENTS, Population, count_column, key
 
 # What a build measured does not hold of a population that has changed.
 _OUTDATED = ("fit", "adjustments", "rules", "violations", "signatures")
+_MANY = 100_000
 _STALE = ("The simulation could not keep", "Columns that the model does not use")
 
 
@@ -27,7 +29,9 @@ def population_of(state: State, upkeep: Upkeep) -> Population:
     source, files, levels = state.source, {}, dict(state.source.levels)
     if state.housed and (state.households["_up"][state.households.living()] < 0).any():
         raise InputError("some households have no dwelling yet", "Move them into one, or finish the year with step().")
-    state.storing = True
+    entries, state.storing = _entries(state, upkeep), True
+    if state.persons.size > _MANY:
+        release_memory()
     try:
         for name in source._tables:
             with io.BytesIO() as file:
@@ -42,7 +46,7 @@ def population_of(state: State, upkeep: Upkeep) -> Population:
         state.storing = False
     tables = Tables(files, levels)
     tables.folder = getattr(source._tables, "folder", None)
-    return Population(tables, source.manifest | _entries(state, upkeep) | {"levels": levels})
+    return Population(tables, source.manifest | entries | {"levels": levels})
 
 
 def _columns(state: State, name: str) -> Iterator[tuple[str, Any]]:

@@ -125,6 +125,8 @@ class Upkeep:
             for name, level in self.state.levels.items()
             if name in KEPT and (self.state.touched or self.state.year > self.state.base_year)
         }
+        for name in found:
+            self._keys[name] = {}
         return {
             "kept": {name: {column: rule for column, rule in rules.items() if rule} for name, rules in found.items()},
             "stale": {name: [column for column, rule in rules.items() if not rule] for name, rules in found.items()},

@@ -18,13 +18,21 @@ from comppop.population import Population
 _ROWS_AT_ONCE, _ROWS_IN_A_RUN = 65_536, 16_384
 
 
-def detached(population: Population) -> Population:
-    """The same population, holding its files' packed bytes, so that it outlives its folder being replaced."""
+def detached(population: Population, steady: bool = False) -> Population:
+    """The same population, holding its files' packed bytes, so that it outlives its folder being replaced.
+
+    If the caller knows that the folder is `steady` for as long as it is needed, the bytes stay there.
+    """
     tables = population._tables
     if not isinstance(tables, Tables) or tables.detached:
         return population
-    held = Tables({name: tables.content(name) for name in tables}, tables.levels, tables.zones, tables.columns)
-    held.frames, held.folder = dict(tables.frames), tables.folder
+    held = Tables(
+        tables.sources if steady else {name: tables.content(name) for name in tables},
+        tables.levels,
+        tables.zones,
+        tables.columns,
+    )
+    held.frames, held.folder, held.detached = dict(tables.frames), tables.folder, True
     return Population(held, population.manifest)
 
 

@@ -9,7 +9,6 @@ from typing import Any
 from comppop.agents.city import saved_seed
 from comppop.compute.workers import Progress, Workers, silent
 from comppop.errors import Caution, InputError
-from comppop.io.columns import detached
 from comppop.io.store import Tables, opened
 from comppop.mobility.runs.arms import Arm
 from comppop.mobility.runs.run import Run, Simulation, carry_out
@@ -42,7 +41,7 @@ def simulate(
     `workers`, `backend` and `scheduler` are as for `build`, and run the housing markets or else the replicates.
     With `resume`, a run into `out` that was cut short carries on from its last finished year.
     """
-    setup, population = Setup.load(scenario), detached(opened(population))
+    setup, population = Setup.load(scenario), opened(population)
     plan = setup.scenario
     seed = next(number for number in (seed, saved_seed(population), plan.seed) if number is not None)
     years, replicates = plan.years if years is None else years, plan.replicates if replicates is None else replicates
@@ -82,8 +81,8 @@ def _fingerprint(settings: list[Any], population: Population) -> str | None:
         return None
     digest = hashlib.sha256(json.dumps([settings, population.manifest, tables.zones], default=str).encode())
     for name in sorted(tables):
-        for content in tables.content(name):
-            digest.update(content)
+        for source in tables.sources[name]:
+            digest.update(source.read_bytes() if isinstance(source, Path) else source)
     return digest.hexdigest()
 
 

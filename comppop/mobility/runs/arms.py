@@ -102,7 +102,6 @@ class _Runner:
     def population(self, last: bool) -> Population:
         if last:
             self.model.events = self.model.events[:0].copy()
-        release_memory()
         return self.model.population()
 
 

@@ -73,7 +73,7 @@ def carry_out(
     continues = out is not None and same(folder_of(population), Path(out) / "final")
     inputs = [*run.inputs, None if continues else population]
     check_ahead(out, "simulation", inputs)
-    population, parts = detached(population), parts_of(run.scenario.setup, population)
+    population, parts = detached(population, steady=True), parts_of(run.scenario.setup, population)
     with ExitStack() as stack:
         folder = None
         if out is not None:
