@@ -1,6 +1,7 @@
 """The one way in for users' files. It keeps each file's hash, and notes on what it had to assume."""
 
 import hashlib
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,12 +13,18 @@ import pyarrow.parquet as pq
 from comppop.errors import Faults, InputError, located
 from comppop.expressions import evaluate_mask, names, parse
 from comppop.io import delimited
+from comppop.io.archives import members, split_member, unpack
+from comppop.io.layouts import us
+from comppop.io.layouts.recognition import from_text, recognised, uncapped
 from comppop.io.sheet import Sheet, make_sheet, table_sheet
+from comppop.io.spatial_fields import has_fields, read_layer
 from comppop.io.surveys import is_survey, read_survey
-from comppop.io.text import decode, read_bytes
+from comppop.io.text import decode, missing_file, read_bytes
 from comppop.io.total_rows import without_summaries
 from comppop.io.workbooks import is_workbook, read_workbook
 from comppop.spec.sources import Records, Source, Table
+
+_SHAPEFILE_PARTS = (".dbf", ".prj", ".cpg")
 
 
 @dataclass
@@ -41,31 +48,56 @@ class Files:
         with path.open("rb") as file:
             self.hashes[name] = hashlib.file_digest(file, "sha256").hexdigest()
 
+    def record_spatial(self, name: str) -> None:
+        """Keep the hash of a spatial file, and those of a shapefile's other parts."""
+        path = split_member(self.path(name))[0]
+        if not path.is_file():
+            raise missing_file(path)
+        self.record(name, path)
+        for part in sorted(path.parent.iterdir()) if path.suffix.lower() == ".shp" else ():
+            if part.stem == path.stem and part.suffix.lower() in _SHAPEFILE_PARTS:
+                self.record(name.removesuffix(path.suffix) + part.suffix, part)
+
     def whole(self, source: Source, needed: Sequence[str] = ()) -> Sheet:
         """Read a file of rows, without applying `select`. Only a census table keeps its rows of totals."""
-        sheet = self._read(source, needed)
-        if isinstance(source, Table):
-            return sheet
-        tests = f"{source.select} {getattr(source, 'filter', '')}"
-        keys = [*needed, getattr(source, "id", None) or "id"]
-        return without_summaries(sheet, keys, tests, self.notes, isinstance(source, Records) or hasattr(source, "id"))
+        return us.plain_codes(self._as_written(source, needed))
 
     def sheet(self, source: Source, needed: Sequence[str] = ()) -> Sheet:
         """Read the selected rows of a file. The `needed` columns help to find its header."""
-        sheet = self.whole(source, needed)
+        written = self._as_written(source, needed)
+        sheet = us.plain_codes(written)
         if source.select is None:
             return sheet
         tree = parse(source.select)
+        # A test that quotes a US code with its prefix is put to the codes as they are written.
+        tested = written if re.search(us.PREFIX, source.select) else sheet
         with located(sheet.path, "select"):
-            frame = pd.DataFrame({n.name: sheet.typed(n.name) for n in names(tree)}, range(len(sheet)))
+            frame = pd.DataFrame({n.name: tested.typed(n.name) for n in names(tree)}, range(len(sheet)))
             if not (kept := evaluate_mask(tree, frame)).any():
                 raise InputError(f"no row has {source.select}", "Mend it.")
         return sheet.rows(kept)
 
+    def _as_written(self, source: Source, needed: Sequence[str]) -> Sheet:
+        sheet = recognised(self._read(source, needed))
+        if isinstance(source, Table):
+            return sheet
+        tests = f"{source.select} {getattr(source, 'filter', '')}"
+        keys = [*needed, getattr(source, "id", None) or "id"]
+        records = isinstance(source, Records) or hasattr(source, "id")
+        sheet = uncapped(sheet, self.notes, of_areas=hasattr(source, "zone") and not records)
+        return without_summaries(sheet, keys, tests, self.notes, records)
+
     def _read(self, source: Source, needed: Sequence[str]) -> Sheet:
         path = self.path(source.file)
-        content = read_bytes(path)
-        self.record(source.file, path)
+        if has_fields(path):
+            self.record_spatial(source.file)
+            fields = read_layer(path, source.sheet, shapes=False, key="sheet")[0]
+            return table_sheet(path, fields, source.decimal, self.notes)
+        archive, member = split_member(path)
+        content, inner = read_bytes(archive), path.name
+        self.record(source.file, archive)
+        if content[:2] == b"PK" and (archive.suffix.lower() == ".zip" or members(content)):
+            inner, content = unpack(content, archive, member, self.notes)
         if content[:4] == b"PAR1":
             try:
                 table = pq.ParquetFile(pa.BufferReader(content)).read()
@@ -74,8 +106,10 @@ class Files:
                 raise InputError(f"cannot read this Parquet file ({error})", "Save it again.", path) from None
         if is_workbook(content):
             return read_workbook(content, path, source, needed, self.notes)
-        if is_survey(content, path):
+        if is_survey(content, Path(inner)):
             return read_survey(content, path, source, self.notes)
         text = decode(content, path, source.encoding, self.notes)
+        if (published := from_text(text, path, self.notes)) is not None:
+            return published
         header, cells, lines, separator = delimited.split(text, path, needed)
         return make_sheet(path, header, cells, lines, self.notes, decimal=source.decimal, separator=separator)

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from comppop.errors import InputError, suggest
 from comppop.expressions import find_name
 from comppop.io.delimited import is_footnote
+from comppop.io.layouts.grid import Layout
 from comppop.io.numbers import decimal_marks, parse_numbers
 
 # What people and statistical offices write for a number that is not known.
@@ -25,6 +26,7 @@ UNKNOWN_MARKS = frozenset(
 UNCOMPUTED = "=\0"
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u2060\ufeff"))
+_ZONE_NAMES = ("zone", "geoid", "geo_id")
 _CODE = r"^(0\d|\d{16})"
 
 
@@ -34,7 +36,7 @@ class Sheet:
 
     `decimal` is the decimal mark if it is known; `separator` helps to judge it if not, and is empty for a file that
     is not text. Such a file stores some values as numbers, whose text always has a decimal point: every value in the
-    `numeric` columns, and those listed under a column in `stored`.
+    `numeric` columns, and those listed under a column in `stored`. `layout` is the publisher's form, if it is in one.
     """
 
     path: Path
@@ -45,13 +47,17 @@ class Sheet:
     unit: str = "line"
     numeric: frozenset[str] = frozenset()
     stored: dict[str, frozenset[str]] = field(default_factory=dict)
+    layout: Layout | None = None
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def find(self, name: str) -> str | None:
-        """The column of that name, whatever its letter case."""
-        return find_name(name, self.columns)
+        """The column of that name, whatever its letter case. A publisher's column of codes has several names."""
+        found = find_name(name, self.columns)
+        if found is None and self.layout and name.lower() in _ZONE_NAMES and self.layout.zone in self.columns:
+            return self.layout.zone
+        return found
 
     def name(self, name: str) -> str:
         found = self.find(name)
@@ -67,6 +73,20 @@ class Sheet:
             return self
         columns = {name: column.filter(kept).cast(pa.string()) for name, column in self.columns.items()}
         return replace(self, columns={n: c.dictionary_encode() for n, c in columns.items()}, lines=self.lines[kept])
+
+    def with_columns(self, columns: dict[str, pa.Array]) -> "Sheet":
+        encoded = {name: _cleaned(column).dictionary_encode() for name, column in columns.items()}
+        return replace(self, columns=self.columns | encoded)
+
+    def holds(self, name: str, pattern: str) -> bool:
+        return bool(pc.any(pc.match_substring_regex(self.columns[name].dictionary, pattern)).as_py())
+
+    def rewritten(self, name: str, pattern: str, replacement: str) -> "Sheet":
+        if not self.holds(name, pattern):
+            return self
+        column = self.columns[name]
+        texts = pc.replace_substring_regex(column.dictionary, pattern, replacement)
+        return self.with_columns({name: texts.take(column.indices)})
 
     def joined(self, other: "Sheet", key: str) -> "Sheet":
         """With the columns that only the other has, row for row by a key that both share."""

@@ -14,12 +14,13 @@ import shapely
 
 from comppop.errors import InputError
 from comppop.io.files import Files
+from comppop.io.layouts import us
 from comppop.io.sheet import Sheet, typed_sheet
-from comppop.io.text import missing_file
+from comppop.io.spatial_fields import is_spatial, read_layer
+
+__all__ = ["Features", "containing", "is_spatial", "parse_crs", "read_features", "reprojected"]
 
 _POINTS_AT_ONCE = 100_000
-_SHAPEFILE_PARTS = (".dbf", ".prj", ".cpg")
-_SUFFIXES = (".gpkg", ".geojson", ".json", ".shp", ".zip", ".fgb", ".geoparquet")
 
 
 @dataclass(frozen=True)
@@ -32,29 +33,16 @@ class Features:
     crs: dict | None
 
 
-def is_spatial(path: Path) -> bool:
-    if path.suffix.lower() == ".parquet" and path.is_file():
-        try:
-            return b"geo" in (pq.read_metadata(path).metadata or {})
-        except pa.ArrowException:
-            return False
-    return path.suffix.lower() in _SUFFIXES
-
-
 def read_features(files: Files, name: str, layer: str | None) -> Features:
     path = files.path(name)
-    if not path.is_file():
-        raise missing_file(path)
-    files.record(name, path)
-    for part in sorted(path.parent.iterdir()) if path.suffix.lower() == ".shp" else ():
-        if part.stem == path.stem and part.suffix.lower() in _SHAPEFILE_PARTS:
-            files.record(name.removesuffix(path.suffix) + part.suffix, part)
+    files.record_spatial(name)
     table, wkb, crs = _geoparquet(path) if path.suffix.lower().endswith("parquet") else _by_gdal(path, layer)
     shapes = shapely.force_2d(shapely.from_wkb(wkb, on_invalid="fix"))
     repaired = shapely.is_geometry(shapes) & ~shapely.is_valid(shapes)
     shapes[repaired] = shapely.make_valid(shapes[repaired], method="structure", keep_collapsed=True)
     shapes[shapely.is_empty(shapes)] = None
-    return Features(typed_sheet(path, table, len(shapes)), shapes, repaired, crs and parse_crs(crs, path))
+    sheet = typed_sheet(path, table, len(shapes))
+    return Features(us.plain_codes(us.recognise(sheet) or sheet), shapes, repaired, crs and parse_crs(crs, path))
 
 
 def _geoparquet(path: Path) -> tuple[pa.Table, np.ndarray, Any]:
@@ -72,19 +60,10 @@ def _geoparquet(path: Path) -> tuple[pa.Table, np.ndarray, Any]:
 
 
 def _by_gdal(path: Path, layer: str | None) -> tuple[pa.Table, np.ndarray, Any]:
-    import pyogrio
-    import pyogrio.errors
-
-    try:
-        if layer is None and len(layers := [name for name, kind in pyogrio.list_layers(path) if kind]) > 1:
-            raise InputError(f"it has the layers {', '.join(layers)}", "Name one in 'layer'.", path)
-        meta, _, wkb, fields = pyogrio.raw.read(path, layer=layer, datetime_as_string=True)
-    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
-        raise InputError(f"cannot read it ({error})", "Give a GeoPackage, GeoJSON or Shapefile.", path) from None
+    table, wkb, crs = read_layer(path, layer, shapes=True)
     if wkb is None or not len(wkb):
         raise InputError("it has no geometry", "Give a layer of points or polygons.", path)
-    columns = {name: pa.array(values, from_pandas=True) for name, values in zip(meta["fields"], fields, strict=True)}
-    return pa.table(columns), wkb, meta["crs"]
+    return table, wkb, crs
 
 
 def parse_crs(crs: Any, path: Path) -> dict:

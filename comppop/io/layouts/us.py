@@ -1,0 +1,75 @@
+"""The US Census Bureau: data.census.gov, the API, the table-based summary file, and tidycensus's long form."""
+
+import json
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from comppop.errors import InputError
+from comppop.io.layouts.grid import Layout
+from comppop.io.sheet import Sheet, make_sheet
+
+PREFIX = r"\d{3}[0-9A-Z]{2}(?:[0-9A-Z]{2})?US"
+_CODE = re.compile(r"([A-Z]{1,3}\d{1,6}[A-Z]{0,3}(?:_C\d\d)?)_(?:E(\d{3})|(\d{3,4})[EN]?)")
+_MISSING = r"^(-(2{9}|3{9}|5{9}|6{9}|8{9}|9{9})(\.0+)?|\*{5})$"
+# The parts of a GEOID as the API names them, in order.
+_PARTS = ("state", "county", "county subdivision", "tract", "block group", "block", "place")
+_ZONES = ("GEO_ID", "GEOID", "GEOID20", "GEOID10", "GEO.id")
+LEVEL = "summary_level"
+
+
+def read_reply(text: str, path: Path, notes: list[str]) -> Sheet | None:
+    """The API's JSON: a list of rows, of which the first is the header."""
+    if not re.match(r'\s*\[\s*\[\s*"', text):
+        return None
+    try:
+        header, *rows = json.loads(text)
+        columns = [list(column) for column in zip(header, *rows, strict=True)]
+    except (ValueError, TypeError):
+        raise InputError("this reply of the Census API is cut short or damaged", "Fetch it again.", path) from None
+    cells = {str(name): ["" if cell is None else str(cell) for cell in rest] for name, *rest in columns}
+    last = str(header[-1])
+    if not {"GEO_ID", "GEOID"} & set(cells) and last.islower():
+        parts = [name for name in _PARTS if name in cells and name != last and not last.startswith("zip")]
+        cells["GEOID"] = ["".join(row) for row in zip(*(cells[name] for name in (*parts, last)), strict=True)]
+    arrays = [pa.array(column, pa.string()) for column in cells.values()]
+    return make_sheet(path, list(cells), arrays, np.arange(len(rows)) + 2, notes, decimal=".", unit="row")
+
+
+def recognise(sheet: Sheet) -> Sheet | None:
+    """With the row of labels taken off, and the codes for a missing figure made blank."""
+    parts = [sheet.find(name) for name in ("STATEFP", "COUNTYFP", "TRACTCE", "PUMA5CE")]
+    if all(parts) and not any(map(sheet.find, _ZONES)):
+        codes = (
+            pc.utf8_lpad(sheet.columns[str(n)].cast(pa.string()), w, "0")
+            for n, w in zip(parts, (2, 3, 6), strict=False)
+        )
+        sheet = sheet.with_columns({"GEOID": pc.binary_join_element_wise(*codes, "")})
+    titles = {name: name for name in sheet.columns if "!!" in name}
+    zone = next(filter(None, map(sheet.find, (*_ZONES, *(("Geography", "id") if titles else ())))), None)
+    if zone is None and not any(map(_CODE.fullmatch, sheet.columns)):
+        return None
+    if zone and len(sheet) > 1 and sheet.columns[zone][0].as_py() in ("Geography", "id", "Id"):
+        titles = {name: column[0].as_py() or "" for name, column in sheet.columns.items()}
+        sheet = replace(sheet.rows(np.arange(len(sheet)) > 0), decimal=sheet.decimal or ".")
+    for name in sheet.columns:
+        sheet = sheet.rewritten(name, f"{_MISSING}|^N$" if _CODE.match(name) else _MISSING, "")
+    if zone is None:
+        return sheet
+    levels = pc.extract_regex(sheet.columns[zone].cast(pa.string()), f"^(?P<level>{PREFIX})").flatten()[0]
+    mixed = not levels.null_count and len(levels.unique()) > 1
+    if mixed:
+        sheet = sheet.with_columns({LEVEL: levels})
+    return replace(sheet, layout=Layout("US Census Bureau table", zone, None, titles, LEVEL if mixed else None))
+
+
+def plain_codes(sheet: Sheet) -> Sheet:
+    """`1400000US50001960100` becomes the GEOID `50001960100`, in whichever column it stands."""
+    for name, column in sheet.columns.items():
+        if name != LEVEL and any(re.match(PREFIX, text) for text in column.dictionary[:3].to_pylist()):
+            sheet = sheet.rewritten(name, f"^{PREFIX}(.+)$", r"\1")
+    return sheet
