@@ -9,6 +9,7 @@ import pandas as pd
 
 from comppop.errors import InputError, suggest
 from comppop.expressions.bands import parse_band
+from comppop.expressions.codes import call_on_codes
 from comppop.expressions.columns import (
     Column,
     as_column,
@@ -21,7 +22,7 @@ from comppop.expressions.columns import (
     text_codes,
     truths,
 )
-from comppop.expressions.tree import COMPARISONS, Call, Name, Node, Number, Text, is_aggregate, names
+from comppop.expressions.tree import COMPARISONS, TEXT_FUNCTIONS, Call, Name, Node, Number, Text, is_aggregate, names
 
 _ARITHMETIC: dict[str, Callable[..., np.ndarray]] = {
     "+": np.add,
@@ -154,6 +155,8 @@ def _call(node: Call, values: list[Column], size: int) -> Column:
         return _ARITHMETIC[function](*map(numbers, values, labels))
     if function in COMPARISONS:
         return _compare(function, values, labels)
+    if function in TEXT_FUNCTIONS:
+        return call_on_codes(node, values)
     match function:
         case "true" | "false":
             return np.full(size, function == "true")

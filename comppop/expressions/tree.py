@@ -35,6 +35,7 @@ Node = Number | Text | Name | Call
 
 COMPARISONS = ("==", "!=", "<", "<=", ">", ">=")
 AGGREGATES = ("count", "sum", "mean", "min", "max", "any", "all")
+TEXT_FUNCTIONS = ("prefix", "substring", "concat", "pad")
 
 # The least and the most arguments of each function that can be written by name.
 FUNCTIONS = {
@@ -45,6 +46,10 @@ FUNCTIONS = {
     "coalesce": (2, 20),
     "distance": (2, 2),
     "if": (3, 3),
+    "prefix": (2, 2),
+    "substring": (3, 3),
+    "concat": (2, 20),
+    "pad": (2, 2),
 }
 
 

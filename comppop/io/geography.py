@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from comppop.census import Areas
-from comppop.errors import SHOWN, InputError, listing
+from comppop.errors import InputError, listing
 from comppop.io.files import Files
+from comppop.io.lookups import read_parents
 from comppop.spec.build import Geography
 from comppop.spec.sources import REGION, ZONE
 
@@ -24,26 +25,9 @@ class Shapes:
 
 def read_geographies(files: Files, geography: Geography, zones: list[str]) -> dict[str, Areas]:
     geographies = {ZONE: Areas(zones, np.arange(len(zones)))}
-    if lookup := geography.lookup:
-        column = lookup.zone or geography.zone
-        sheet = files.sheet(lookup, [column, *lookup.parents.values()])
-        codes = sheet.text(column, required=True)
-        if absent := sorted(set(zones) - set(codes.categories)):
-            mend = f"Add them. Codes must match to the letter, and these are written like '{codes[0]}'."
-            files.complain(InputError(f"the zones {listing(absent)} are in the tables but not here", mend, sheet.path))
-        if spare := sorted(set(codes.categories) - set(zones)):
-            files.notes.append(f"{sheet.path.name}: the zones {listing(spare)} are in no table, and are not built.")
-        sheet = sheet.rows(np.asarray(codes.isin(zones)))
-        zone = pd.Index(zones).get_indexer(sheet.text(column))
-        present, first = np.unique(zone, return_index=True)
-        for name, parent_column in lookup.parents.items():
-            parents, own = np.asarray(sheet.text(parent_column, required=True)), np.full(len(zones), "", object)
-            own[present] = parents[first]
-            for row in np.flatnonzero(parents != own[zone])[:SHOWN]:
-                problem = f"zone '{zones[zone[row]]}' is in both '{own[zone[row]]}' and '{parents[row]}'"
-                files.complain(sheet.fault(row, parent_column, problem, f"Give each zone one {name}."))
-            of_zone, names = pd.factorize(own, sort=True)
-            geographies[name] = Areas(list(names), of_zone)
+    for name, parents in read_parents(files, geography, zones).items():
+        of_zone, codes = pd.factorize(np.where(parents.isna(), "", parents.astype(object)), sort=True)
+        geographies[name] = Areas(list(codes), of_zone)
     return geographies | {REGION: Areas([REGION], np.zeros(len(zones), np.int64))}
 
 

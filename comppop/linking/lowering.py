@@ -13,7 +13,7 @@ from comppop.errors import InputError, suggest
 from comppop.expressions import Call, Column, Name, Node, evaluate, fold, names
 from comppop.expressions.columns import bounds, numbers, text_codes, truths
 from comppop.expressions.evaluate import describe, split_where
-from comppop.expressions.tree import COMPARISONS, is_aggregate, texts_sought, walk
+from comppop.expressions.tree import COMPARISONS, TEXT_FUNCTIONS, is_aggregate, texts_sought, walk
 from comppop.linking.program import (
     ALL_MEMBERS,
     Aggregate,
@@ -116,6 +116,11 @@ class Lowering:
                 frame = pd.DataFrame(index=[0]) if owner is None else self.groups if owner == GROUP else self.members
                 self._known[node] = _Known(owner, evaluate(without_owner(node), frame))
                 self._note_unseen(node, frame)
+            elif isinstance(node, Call) and node.function in TEXT_FUNCTIONS and "" not in owners:
+                raise InputError(
+                    f"in a rule, {node.function}() can read only the columns of one role, or those of the group",
+                    "Call it on each side apart, as in prefix(head.code, 2) == prefix(group.code, 2).",
+                )
         return self._known[node]
 
     def _note_unseen(self, node: Node, frame: pd.DataFrame) -> None:

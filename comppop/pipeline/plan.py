@@ -1,5 +1,6 @@
 """Read and check everything that a spec names, before any work."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -14,11 +15,15 @@ from comppop.io.constraints import make_constraint
 from comppop.io.files import Files
 from comppop.io.geography import Shapes, read_attributes, read_boundaries, read_geographies
 from comppop.io.labels import match_labels
+from comppop.io.numbered import NumberedFiles
 from comppop.io.samples import read_sample
 from comppop.io.tables import Counts, read_counts
 from comppop.pipeline.chains import ORIGIN, Chain, read_step
 from comppop.pipeline.drawing import Sources
+from comppop.pipeline.extent import Extent, pick_zones
 from comppop.pipeline.housing import StockPlan, plan_stock
+from comppop.pipeline.quarters import with_quarters
+from comppop.population import QUARTERS
 from comppop.spec.build import Households, Level, Link, Spec
 from comppop.spec.loading import load_toml
 from comppop.spec.rules import Rules, load_rules
@@ -75,6 +80,10 @@ class Plan:
     def crs(self) -> dict | None:
         return self.stock.lots.crs if self.stock and self.stock.lots else self.shapes.crs if self.shapes else None
 
+    @property
+    def has_quarters(self) -> bool:
+        return "households" in self.levels and self.levels["households"].sample.in_quarters is not None
+
     def dropped(self, name: str) -> set[str]:
         """The sample's columns that a level's `keep` leaves out."""
         level, members = self.levels.get(name), self.spec.households.members if self.spec.households else None
@@ -84,7 +93,7 @@ class Plan:
             keep, frame = level.source.keep, level.sample.records
         else:
             return set()
-        return set() if keep is None else set(frame.columns) - {"sample_id", *keep}
+        return set() if keep is None else set(frame.columns) - {"sample_id", *keep, *[QUARTERS] * self.has_quarters}
 
     def for_assembly(self) -> "Plan":
         """Without the tables and, if nothing is to read them, without the columns that are not kept."""
@@ -106,7 +115,8 @@ def _open(path: Path, data: Path | None, seed: int | None) -> tuple[Spec, Files]
     spec = load_toml(path, Spec)
     if data is not None and not data.is_dir():
         raise InputError("there is no such folder", "Give --data the folder that holds the spec's inputs.", data)
-    files = Files(data or path.parent)
+    root = data or path.parent
+    files = NumberedFiles(root, zone=spec.geography.zone) if spec.geography.numbered else Files(root)
     files.record(path.name, path)
     return spec if seed is None else spec.model_copy(update={"seed": int(seed)}), files
 
@@ -116,6 +126,9 @@ def plan_around(path: Path, data: Path | None, seed: int | None, zones: list[str
     spec, files = _open(path, data, seed)
     if spec.stock is None:
         raise InputError("there is no stock to build", "Add [stock].", path)
+    if others := pick_zones(files, spec.geography, zones).left_out:
+        problem = f"it leaves out the zones {listing(others)} of the population, which is housed whole"
+        raise InputError(problem, "Remove it, or build those zones alone first.", path, "geography.select")
     geographies, faults = read_geographies(files, spec.geography, zones), Faults()
     plan = _completed(path, spec, files, geographies, {"households": households}, faults)
     faults.raise_any()
@@ -140,6 +153,9 @@ def make_plan(path: Path, data: Path | None, seed: int | None = None, faults: Fa
                 samples[name] = read_sample(
                     files, level.sample, level.members if isinstance(level, Households) else None
                 )
+        if isinstance(level, Households) and level.quarters and name in samples:
+            with faults, located(path, "households.quarters"):
+                samples[name] = with_quarters(samples.pop(name), level.quarters)
         for table in level.tables:
             with faults:
                 columns = (
@@ -159,7 +175,12 @@ def make_plan(path: Path, data: Path | None, seed: int | None = None, faults: Fa
         from comppop.io.parcels import parcel_zones
 
         zones = parcel_zones(files, parcels)
-    geographies = read_geographies(files, spec.geography, zones)
+    extent = pick_zones(files, spec.geography, zones)
+    for name, pairs in counts.items():
+        counts[name] = [(table, extent.cut(table, read)) for table, read in pairs]
+    for name, chain_steps in steps.items():
+        steps[name] = [replace(s, reads=list(map(extent.cut, s.step.tables, s.reads))) for s in chain_steps]
+    geographies = read_geographies(files, spec.geography, extent.zones)
     chains, levels = {} if faults.errors else _run_chains(spec, steps, geographies, path), {}
     for name, level in spec.levels.items():
         if name not in chains and name not in samples:
@@ -178,11 +199,17 @@ def make_plan(path: Path, data: Path | None, seed: int | None = None, faults: Fa
             _check_kept(level, sample)
             fitted = [table for table in tables if table.use != "held-out"]
             levels[name] = LevelPlan(level, sample, fitted, held_out, _pools(level, sample, geographies))
-    return _completed(path, spec, files, geographies, levels, faults)
+    return _completed(path, spec, files, geographies, levels, faults, extent.left_out)
 
 
 def _completed(
-    path: Path, spec: Spec, files: Files, geographies: dict[str, Areas], levels: dict[str, LevelPlan], faults: Faults
+    path: Path,
+    spec: Spec,
+    files: Files,
+    geographies: dict[str, Areas],
+    levels: dict[str, LevelPlan],
+    faults: Faults,
+    left_out: Sequence[str] = (),
 ) -> Plan:
     def rule_file(name: str, place: str) -> Path:
         with located(path, place):
@@ -205,7 +232,14 @@ def _completed(
             read_attributes(files, spec.geography, zones),
             read_boundaries(files, spec.geography, zones),
         )
-        stock = plan_stock(spec, files, rule_file, zones, attributes, shapes)
+        if left_out and spec.stock and spec.stock.parcels:
+            # A parcel is placed among all the zones, so that one next door is not taken for a stray.
+            everywhere = [*zones, *left_out]
+            around = read_boundaries(replace(files, notes=[]), spec.geography, everywhere)
+            stock = plan_stock(spec, files, rule_file, everywhere, attributes.reindex(range(len(everywhere))), around)
+            stock = stock and Extent(zones, list(left_out)).cut_stock(stock, files.notes)
+        else:
+            stock = plan_stock(spec, files, rule_file, zones, attributes, shapes)
     return Plan(path, spec, geographies, levels, links, stock, attributes, shapes, files)
 
 

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from comppop.errors import suggest
 from comppop.population import PARENTS, RESERVED_TABLES
 from comppop.spec.chain import Step
-from comppop.spec.loading import Model
+from comppop.spec.loading import Expression, Model
 from comppop.spec.sources import REGION, ZONE, Members, Sample, Source, Table
 from comppop.spec.stock import Stock
 
@@ -21,8 +21,21 @@ class Boundaries(Model):
 
 
 class Lookup(Source):
+    """`zone` and each parent are a column or an expression. With no `file`, parents come from the zone's own code.
+
+    `match` is the part of a zone's code that the file lists, where its rows are coarser than the zones.
+    """
+
+    file: str = ""
     zone: str | None = None
+    match: Expression | None = None
     parents: dict[str, str]
+
+    @model_validator(mode="after")
+    def _file_if_needed(self) -> Self:
+        if not self.file and (unused := sorted(self.model_fields_set - {"file", "parents"})):
+            raise ValueError(f"'{unused[0]}' says how to read a file, and there is none. Add 'file', or remove it.")
+        return self
 
 
 class Attributes(Source):
@@ -31,6 +44,8 @@ class Attributes(Source):
 
 class Geography(Model):
     zone: str = ZONE
+    select: Expression | None = None
+    numbered: bool = False
     lookup: Lookup | None = None
     attributes: Attributes | None = None
     boundaries: Boundaries | None = None
@@ -90,8 +105,22 @@ class Level(Model):
         return self
 
 
+class Quarters(Model):
+    """`kind` is text for a record of the household sample that is one person in group quarters, and else blank."""
+
+    kind: Expression
+
+
 class Households(Level):
     members: Members | None = None
+    quarters: Quarters | None = None
+
+    @model_validator(mode="after")
+    def _counted_quarters(self) -> Self:
+        counted = any(table.of == "quarters" and table.use == "fit" for table in self.tables)
+        if bool(self.quarters) != counted or (self.quarters and not self.members):
+            raise ValueError("group quarters need 'quarters', 'members' and a table with of = \"quarters\". Give all.")
+        return self
 
 
 class Spec(Model):
@@ -143,6 +172,8 @@ class Spec(Model):
             faults.append("[stock] houses [households], in place of [dwellings] and [buildings]. Mend the sections.")
         if self.households and self.households.members and self.households.chain:
             faults.append("[households.members] belongs to a sample, not to a chain. Remove one.")
+        if self.households and self.households.quarters and self.households.link and self.dwellings:
+            faults.append("households with group quarters are housed by [stock], and not in [dwellings]. Change one.")
         if self.search.method == "ipf" and any(lv.sample and lv.sample.max_reuse for lv in self.levels.values()):
             faults.append("IPF reweighting cannot keep to 'max_reuse'. Remove it, or use another method.")
         if self.search.fractional and (self.search.method != "ipf" or self.links or self.stock):
