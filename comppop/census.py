@@ -26,7 +26,8 @@ class Microdata:
     """The usable records of a sample. `records` has a `sample_id` column, and text is categorical.
 
     Whole households also have `members`, ordered by `household`, the position of each one's record.
-    `filtered_on` has the columns that the sample's filter tests.
+    `filtered_on` has the columns that the sample's filter tests. `in_quarters` marks the records that are one person
+    in group quarters, if the spec has those.
     """
 
     file: str
@@ -35,6 +36,7 @@ class Microdata:
     members: pd.DataFrame = field(default_factory=pd.DataFrame)
     household: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
     filtered_on: frozenset[str] = frozenset()
+    in_quarters: np.ndarray | None = None
 
     @property
     def sizes(self) -> np.ndarray:
@@ -61,6 +63,7 @@ class Constraint:
     cell_of: np.ndarray | None
     labels: pd.DataFrame = field(default_factory=pd.DataFrame)
     of_members: bool = False
+    of_quarters: bool = False
     is_sum: bool = False
     priority: float = 1.0
     use: str = "fit"

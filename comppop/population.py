@@ -18,10 +18,11 @@ RESERVED_TABLES = (*CORE_LEVELS, *EVIDENCE, "samples", "members", "group", "even
 MODELLED = {
     "persons": (
         *("age", "sex", "relation", "marital_status", "employment", "education", "income", "occupation", "industry"),
-        *("mother_id", "moved_year", "income_rank", "work_rank"),
+        *("mother_id", "moved_year", "income_rank", "work_rank", "quarters"),
     ),
     "households": ("tenure", "person_count", "years_together", "has_owned", "restlessness", "event"),
 }
+QUARTERS = "quarters"
 FLAG = "rule_violation"
 WEIGHT = "synthetic_weight"
 

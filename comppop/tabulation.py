@@ -148,7 +148,9 @@ def areas_of(
     area = _filled(
         features.sheet.text(geography).take(spatial.containing(features.shapes, points), allow_fill=True), OUTSIDE
     )
-    return rows, whole, area if level == "buildings" else area[rows_in(population, level, "buildings")]
+    if level != "buildings":
+        area = _filled(area.take(rows_in(population, level, "buildings"), allow_fill=True), MISSING)
+    return rows, whole, area
 
 
 def _lookup(population: Population, files: Files, name: str, geography: str) -> pd.DataFrame:

@@ -98,6 +98,16 @@ class Level:
             labels += [label] * (label not in labels)
         return labels.index(label)
 
+    def _codes(self, name: str, labels: list[str]) -> np.ndarray:
+        """The codes of many labels exactly as they are spelt, and then -1."""
+        own = self.labels[name]
+        if own[: len(labels)] == labels:
+            return np.append(np.arange(len(labels)), -1)
+        known = {label: n for n, label in enumerate(own)}
+        codes = [known.setdefault(label, len(known)) for label in labels]
+        own[:] = known
+        return np.array([*codes, -1])
+
     def living(self, test: np.ndarray | None = None) -> np.ndarray:
         return np.flatnonzero(self["_alive"] if test is None else self["_alive"] & test)
 
@@ -128,6 +138,15 @@ class Level:
             "labels": {n: self.labels[n] for n in used if n in self.labels},
         }
 
+    def part(self, test: np.ndarray) -> "Level | None":
+        """Move the rows that pass, if there are any, to a level of their own. No column may be in use yet."""
+        if not test.any():
+            return None
+        own = {name: self[name][test] for name in ("_id", "_zone", "_up", "_source")}
+        self["_alive"][test] = False
+        self.compact()
+        return Level(self.name, self.stored, self.read, own)
+
     def extend(self, copied: dict[str, Any]) -> np.ndarray:
         """Add rows that were `copied` from a level of the same population, whichever columns each had in use."""
         arrays, labels = copied["arrays"], copied["labels"]
@@ -144,13 +163,13 @@ class Level:
         rows = self.add(arrays["_id"])
         for name in self._arrays:
             if name in labels:
-                self[name][rows] = np.array([*(self.code(name, text) for text in labels[name]), -1])[arrays[name]]
+                self[name][rows] = self._codes(name, labels[name])[arrays[name]]
             elif name in arrays:
                 self[name][rows] = arrays[name]
         for name in set(self._arrays) & set(self.stored) - set(arrays):
             column = as_column(self._stored(name))[rows]
             if isinstance(column, pd.Categorical):
-                column = np.array([*(self.code(name, text) for text in column.categories), -1])[column.codes]
+                column = self._codes(name, list(column.categories))[column.codes]
             self[name][rows] = column
         self._index = None
         return rows

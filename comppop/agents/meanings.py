@@ -55,4 +55,6 @@ class Meanings:
             level[column][rows[meaning == number]] = level.code(column, (fitting or found or labels)[0])
 
     def unknown(self, level: Level, column: str) -> list[str]:
-        return [level.labels[column][n] for n in np.flatnonzero(self.of_labels(level, column)[:-1] < 0)]
+        """The labels in use that have no meaning."""
+        unknown = np.flatnonzero(self.of_labels(level, column)[:-1] < 0)
+        return [level.labels[column][n] for n in unknown[np.isin(unknown, level[column])]]

@@ -63,6 +63,12 @@ class State:
         for name in reversed(CORE_LEVELS):
             made[name] = _level(population, name, made.get(PARENTS.get(name, "")), self.geographies["zone"].codes)
         self.levels = {name: made[name] for name in CORE_LEVELS}
+        # Persons in group quarters stand for the places there, which stay filled by people like them.
+        self.quarters = (
+            made["persons"].part(made["persons"]["_up"] < 0)
+            if parent_of(population, "persons") == "households"
+            else None
+        )
         self.persons, self.households, self.dwellings, self.buildings = self.levels.values()
         own = {"_id": ours, "_zone": everywhere[: len(ours)], "_up": -1 + 0 * ours, "_source": ours}
         self.zones = Level("zones", list(population.zones.columns.drop("zone")), population.zones.__getitem__, own)

@@ -7,14 +7,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+from pandas.api.types import union_categoricals
 
+from comppop.agents.level import Level
 from comppop.agents.scope import derived
 from comppop.agents.state import State
 from comppop.agents.upkeep import Upkeep
 from comppop.errors import InputError
+from comppop.expressions import as_column
+from comppop.expressions.columns import as_text
+from comppop.expressions.evaluate import take
 from comppop.hierarchy import stale_note
 from comppop.io.columns import write_columns
 from comppop.io.parquet import point_wkb, write_table
+from comppop.io.samples import tidy
 from comppop.io.store import Tables
 from comppop.memory import release_memory
 from comppop.population import PARENTS, Population, count_column, key
@@ -36,7 +42,13 @@ def population_of(state: State, upkeep: Upkeep) -> Population:
         for name in source._tables:
             with io.BytesIO() as file:
                 if name in state.levels or name == "zones":
-                    rows = write_columns(_columns(state, name), file, source.manifest["crs"])
+                    columns = _columns(state, name)
+                    columns = (
+                        _with_quarters(state, state.quarters, columns)
+                        if name == "persons" and state.quarters
+                        else columns
+                    )
+                    rows = write_columns(columns, file, source.manifest["crs"])
                     levels |= {name: rows} if name in levels else {}
                 else:
                     write_table(source._tables[name][: 0 if name in _OUTDATED else None], file, source.manifest["crs"])
@@ -62,6 +74,28 @@ def _columns(state: State, name: str) -> Iterator[tuple[str, Any]]:
             yield column, point_wkb(np.column_stack([level["x"][rows], level["y"][rows]]))
         else:
             yield column, level.living_column(column)
+
+
+def _with_quarters(state: State, quarters: Level, columns: Iterator[tuple[str, Any]]) -> Iterator[tuple[str, Any]]:
+    """Those in group quarters come last, as they were."""
+    for name, values in columns:
+        if name == "person_id":
+            yield name, np.concatenate([values, quarters["_id"]])
+        elif name == "household_id":
+            yield name, pd.arrays.IntegerArray(ids := np.append(values, np.full(quarters.size, -1)), ids < 0)
+        elif name == "zone":
+            yield name, pd.Categorical.from_codes(np.append(values.codes, quarters["_zone"]), values.categories)
+        else:
+            ours = as_column(values)
+            theirs = (
+                as_column(quarters.living_column(name)) if name in quarters else take(ours, np.full(quarters.size, -1))
+            )
+            if isinstance(ours, pd.Categorical) or isinstance(theirs, pd.Categorical):
+                texts = [as_text(each) for each in (ours, theirs)]
+                joined = union_categoricals([each.set_categories(each.categories.astype(object)) for each in texts])
+            else:
+                joined = np.concatenate([ours, theirs])
+            yield name, tidy(pd.DataFrame({name: joined}, copy=False))[name]
 
 
 def _entries(state: State, upkeep: Upkeep) -> dict[str, Any]:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from comppop.agents.journal import BOOKS
 from comppop.agents.kernels import sums_by
+from comppop.agents.level import Level
 from comppop.agents.meanings import ADULT, CHILD, OWNED, RENTED
 from comppop.agents.scope import LiveScope, derived
 from comppop.agents.state import State
@@ -60,6 +61,8 @@ def zone_parts(state: State, measures: Mapping[str, Measure]) -> pd.DataFrame:
         parts |= _of_ages(state, of["persons"], age)
         if state.housed and len(age) and (state.persons["_up"][0] >= 0):
             parts |= _of_households(state, of["households"], parts)
+    if state.quarters:
+        parts |= _with_quarters(state.quarters, zones, parts)
     parts |= state.counted
     for name, measure in measures.items():
         with located("", f"measures.{name}"):
@@ -67,6 +70,17 @@ def zone_parts(state: State, measures: Mapping[str, Measure]) -> pd.DataFrame:
                 raise InputError("the model has a measure of this name", "Give yours another.")
             parts |= _own(state, name, measure)
     return pd.DataFrame(parts, copy=False).assign(year=state.year, zone=state.geographies["zone"].codes)
+
+
+def _with_quarters(quarters: Level, zones: int, so_far: Parts) -> Parts:
+    """Those in group quarters are in the counts of persons, and in no mean or share."""
+    parts = {"in_quarters": np.bincount(quarters["_zone"], minlength=zones)}
+    parts["persons"] = so_far["persons"] + parts["in_quarters"]
+    if "aged_under_18" in so_far and "age" in quarters:
+        band = np.searchsorted(list(AGE_BANDS.values()), quarters["age"], "right") - 1
+        for n, name in enumerate(AGE_BANDS):
+            parts[f"aged_{name}"] = so_far[f"aged_{name}"] + np.bincount(quarters["_zone"][band == n], minlength=zones)
+    return parts
 
 
 def _of_ages(state: State, zone: np.ndarray, age: np.ndarray) -> Parts:

@@ -92,7 +92,8 @@ def _respondents(population: Population, level: str, drawn: str, rows: np.ndarra
             else np.zeros(len(persons))
         )
         order = np.argsort(later, kind="stable")[::-1]
-        first[rows_in(population, "persons", "households")[order]] = order
+        home = rows_in(population, "persons", "households")[order]
+        first[home[home >= 0]] = order[home >= 0]
         own = persons.take(first)
     if "sample_id" not in own or own["sample_id"].take(rows).isna().any():
         raise InputError(f"some of these {level} were not drawn from a survey", "Set route = 'model'.")

@@ -48,7 +48,7 @@ def _counts(population: Population) -> dict[str, dict[str, np.ndarray]]:
         zones[column] = np.bincount(zone_rows(population, level), weights, len(population.zones))
         if "buildings" in ancestors(population, level):
             rows = rows_in(population, level, "buildings")
-            buildings[column] = np.bincount(rows, minlength=len(population.buildings))
+            buildings[column] = np.bincount(rows[rows >= 0], minlength=len(population.buildings))
     return {"zones": zones, "buildings": buildings}
 
 

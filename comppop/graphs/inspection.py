@@ -24,7 +24,7 @@ def household_shapes(population: Population | str | Path) -> pd.DataFrame:
     relation = pd.Categorical(Scope(population.persons).column(Name("relation")))
     names, households = [*relation.categories, "(missing)"], population.households
     cells = rows_in(population, "persons", "households") * len(names) + relation.codes % len(names)
-    counts = np.bincount(cells, minlength=len(households) * len(names)).reshape(-1, len(names))
+    counts = np.bincount(cells[cells >= 0], minlength=len(households) * len(names)).reshape(-1, len(names))
     shapes, first, shape = np.unique(counts, axis=0, return_index=True, return_inverse=True)
     order = sorted(range(len(names)), key=lambda n: _FIRST.index(names[n]) if names[n] in _FIRST else len(_FIRST))
     labels = [" + ".join(f"{row[n]} x " * int(row[n] > 1) + str(names[n]) for n in order if row[n]) for row in shapes]

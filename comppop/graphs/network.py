@@ -55,11 +55,15 @@ def graph(
             }
             result.add_node(node, type=kind)
             result.nodes[node].update(known)
-            if parent:
-                result.add_edge(node, f"{singular(parent)} {row[key(parent)]}", type=_UPWARD.get(name, "member_of"))
+            if parent and key(parent) in known:
+                result.add_edge(
+                    node, f"{singular(parent)} {int(row[key(parent)])}", type=_UPWARD.get(name, "member_of")
+                )
     persons = frames.get("persons", pd.DataFrame())
     if {"relation", "household_id"} <= set(persons):
-        roles = persons[["household_id", "person_id"]].assign(relation=persons["relation"].astype(str).map(fold))
+        roles = (
+            persons[["household_id", "person_id"]].dropna().assign(relation=persons["relation"].astype(str).map(fold))
+        )
         for _, first, own, second, other in roles.merge(roles, on="household_id").itertuples(index=False):
             if (own, other) in _KIN:
                 result.add_edge(f"person {first}", f"person {second}", type=_KIN[own, other])

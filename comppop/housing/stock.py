@@ -82,18 +82,25 @@ def make_stock(
         labels = households["tenure"].astype("category").cat
         rents = [fold(str(label)) in map(fold, declared.rented) for label in labels.categories]
         rented |= np.array([*rents, False])[labels.codes] & np.isnan(known["value"])
-    donors, dwellings, buildings = [], [], []
+    donors, sites, dwellings, buildings = [], [], [], []
     for number, rng in enumerate(rngs):
         own = np.flatnonzero(zone == number)
-        donor = np.concatenate([own, rng.choice(own, vacant[number])])
+        if vacant[number] and not len(zone):
+            raise InputError(
+                "some zones have vacant dwellings, and no households near to model them on", "Mend 'vacant'."
+            )
+        # A zone with only vacant dwellings takes them after households of any zone.
+        donor = np.concatenate([own, rng.choice(own if len(own) else np.arange(len(zone)), vacant[number])])
         for code in np.unique(structure[donor]):
             rows = rng.permutation(donor[structure[donor] == code])
             rows = rows[np.argsort(known["year_built"][rows], kind="stable")]
             homes, blocks = _of_one_type(types[code], {n: v[rows] for n, v in known.items()}, rented[rows], rng)
             donors.append(rows)
+            sites.append(np.full(len(rows), number))
             dwellings.append(homes)
             buildings.append(blocks)
-    donor = np.concatenate([np.zeros(0, np.int64), *donors])
+    donor, site = (np.concatenate([np.zeros(0, np.int64), *parts]) for parts in (donors, sites))
+    local = np.flatnonzero(site == zone[donor])
     dwelling_frame = households[[name for name in _COPIED if name in households]].take(donor).reset_index(drop=True)
     dwelling_frame = dwelling_frame.assign(**_joined(dwellings, ("rooms", "value", "rent")))
     columns = _joined(buildings, ("dwelling_count", "floors", "floor_space", "year_built"))
@@ -102,11 +109,11 @@ def make_stock(
     building_frame = dwelling_frame[["structure"]].take(first).reset_index(drop=True).assign(**columns)
     return Housing(
         dwellings=dwelling_frame.astype({"rooms": np.int64}),
-        dwelling_zone=zone[donor],
+        dwelling_zone=site,
         building=building,
         buildings=building_frame.astype(dict.fromkeys(("dwelling_count", "floors", "year_built"), np.int64)),
-        building_zone=zone[donor[first]],
-        home=np.unique(donor, return_index=True)[1],
+        building_zone=site[first],
+        home=local[np.unique(donor[local], return_index=True)[1]],
     )
 
 

@@ -70,11 +70,15 @@ def read_runs(population: Population, level: str) -> Iterator[pd.DataFrame]:
         return
     names, start = column_names(population, level), 0
     # pandas widens whole numbers and truth values that have a blank, which a run may happen to lack.
-    widened: dict[str, type] | None = None
+    widened: dict[str, type | str] | None = None
     for batch in _batches(tables, level, names):
         if widened is None:
             widened = {
-                field.name: float if pa.types.is_integer(field.type) else object
+                field.name: "Int64"
+                if field.name == "household_id"
+                else float
+                if pa.types.is_integer(field.type)
+                else object
                 for field in batch.schema
                 if (pa.types.is_integer(field.type) or pa.types.is_boolean(field.type))
                 and tables.read(level, {fold(field.name)})[field.name].null_count

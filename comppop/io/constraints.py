@@ -23,6 +23,8 @@ def make_constraint(read: Counts, table: Table, sample: Microdata, areas: Areas,
     faults, place = Faults(), (read.sheet.path, f"table '{table.name}'")
     with faults, located(*place):
         counted = evaluate_mask(parse(table.where or "true"), scope)
+        if sample.in_quarters is not None and table.of != "members":
+            counted = counted & (sample.in_quarters[sample.household] if table.of else ~sample.in_quarters)
         if table.cells:
             rows, cells = _by_predicates(table, scope, counted)
         else:
@@ -37,9 +39,10 @@ def make_constraint(read: Counts, table: Table, sample: Microdata, areas: Areas,
     with faults, located(*place):
         counts = by_area(read, table, areas, notes)
     faults.raise_any()
-    cell_of = np.full(len(scope), -1)
-    cell_of[rows] = cells
-    records = sample.household[rows] if table.of else rows
+    records, of_members = sample.household[rows] if table.of else rows, table.of == "members"
+    # A record of group quarters is one person, so their table is one of records.
+    cell_of = np.full(len(scope) if of_members else len(sample.records), -1)
+    cell_of[rows if of_members else records] = cells
     incidence = sparse.csr_array((values, (records, cells)), (len(sample.records), len(read.cells)))
     incidence.eliminate_zeros()
     wanted = np.nansum(counts, axis=0) * (np.bincount(cells, minlength=len(read.cells)) == 0)
@@ -51,7 +54,9 @@ def make_constraint(read: Counts, table: Table, sample: Microdata, areas: Areas,
         notes.append(note_on(note, wanted.sum(), np.nansum(counts)))
     overlapping = (cell_of >= 0).sum() < len(rows)
     if not table.sum and not overlapping:
-        partial = bool(table.cells and (cell_of < 0).any()) or bool(sample.filtered_on & set(map(fold, read.labels)))
+        partial = bool(table.cells and len(rows) < counted.sum()) or bool(
+            sample.filtered_on & set(map(fold, read.labels))
+        )
         _tell_mismatches(read, partial or bool(table.where or (table.select and read.long)))
     stated = None
     if read.stated is not None and not table.sum and not overlapping:
@@ -66,7 +71,8 @@ def make_constraint(read: Counts, table: Table, sample: Microdata, areas: Areas,
         incidence=incidence,
         cell_of=None if table.sum or overlapping else cell_of,
         labels=read.labels,
-        of_members=bool(table.of),
+        of_members=of_members,
+        of_quarters=table.of == "quarters",
         is_sum=bool(table.sum),
         priority=table.priority,
         use="quasi" if table.use == "fit" and table.fraction < 1 else table.use,

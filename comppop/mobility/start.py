@@ -1,13 +1,16 @@
 """Check that a population has what the model needs, and give it the columns that the model keeps."""
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 
+from comppop.agents.level import Level
 from comppop.agents.meanings import HEAD, OWNED, PARTNER
 from comppop.agents.scope import LiveScope, derived
 from comppop.agents.state import State
 from comppop.errors import Faults, InputError, listing, located
-from comppop.expressions import evaluate, parse
+from comppop.expressions import evaluate, find_name, names, parse
 from comppop.hierarchy import ancestors
 from comppop.mobility.distances import locate_zones
 from comppop.mobility.housing.search import ZONE_TRAITS, learn_zone_traits
@@ -48,6 +51,8 @@ def check_columns(state: State, scenario: Scenario) -> None:
             with faults, located("", f"columns.{name}.{column}"):
                 state.mapped[name, column] = expression
                 level.assign(column, evaluate(parse(expression), LiveScope(state, name, np.arange(level.size))))
+                if name == "persons" and state.quarters:
+                    _map_quarters(state.quarters, column, expression)
     for name, needed in NEEDED.items():
         for column in (*needed, *(["education"] if name == "persons" and "education" in state.persons else [])):
             with faults:
@@ -69,6 +74,14 @@ def check_columns(state: State, scenario: Scenario) -> None:
     if (crowded := (heads[0] > 1) | (heads[1] > 1)).any():
         problem = f"{crowded.sum():,} households have two heads or two partners"
         raise InputError(problem, "Mend their 'relation' under [columns.persons], or link them again.")
+
+
+def _map_quarters(quarters: Level, column: str, expression: str) -> None:
+    """An expression that reads a household is blank for those who have none."""
+    used = [find_name(name.name, quarters.columns) for name in names(parse(expression)) if name.owner is None]
+    frame = pd.DataFrame({name: quarters.column(name, slice(None)) for name in used if name}, range(quarters.size))
+    with suppress(InputError):
+        quarters.assign(column, evaluate(parse(expression), frame))
 
 
 def _check(state: State, name: str, column: str) -> None:

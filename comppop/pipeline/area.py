@@ -12,6 +12,7 @@ from comppop.linking.outcomes import broken_rules, explain
 from comppop.linking.ruleset import RuleSet, compile_rules
 from comppop.pipeline.housing import house
 from comppop.pipeline.plan import LinkPlan, Plan
+from comppop.pipeline.quarters import set_apart
 from comppop.pipeline.units import Units, members_of, rows_of
 from comppop.population import FLAG, WEIGHT, count_column
 from comppop.streams import stream
@@ -87,6 +88,8 @@ def expand(plan: Plan, area: Area) -> Assembled:
             result.levels[name].frame[count_column("persons")] = sample.sizes[records]
             if plan.spec.search.fractional:
                 result.levels["persons"].frame[WEIGHT] = np.repeat(uses, sample.sizes[records]).astype(np.float64)
+    if plan.has_quarters:
+        set_apart(result.levels)
     if plan.stock:
         with located(plan.path, "stock"):
             result.changes = house(plan.stock, area.zones, result.levels, _streams(plan, area, "stock"))

@@ -100,7 +100,7 @@ def of_homeless(level: str, tables: list[Constraint], totals: np.ndarray) -> Ite
         yield Caution(
             f"{lost.sum():,.0f} persons are left out, because table '{table.name}' counts them where there are no "
             f"{level}: {table.geography} {listing(np.array(table.areas.codes)[lost > 0], 4)}. "
-            "They may live in group quarters, such as a prison or a college."
+            "If they live in a prison, a college or the like, add [households.quarters]."
         )
 
 

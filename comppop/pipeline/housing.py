@@ -17,6 +17,7 @@ from comppop.io.geography import Shapes
 from comppop.pipeline.cautions import NOTABLE_SHARE, Change, notable
 from comppop.pipeline.units import Units
 from comppop.population import count_column
+from comppop.rounding import round_keeping_sum
 from comppop.spec.build import Spec
 from comppop.spec.building_types import BuildingTypes
 from comppop.spec.loading import load_toml
@@ -36,13 +37,23 @@ class StockPlan:
     zones: pd.DataFrame
     lots: Lots | None = None
     kinds: Kinds | None = None
+    counts_vacant: bool = False
+    has_seasonal: bool = False
 
     def for_households(self, households: np.ndarray) -> "StockPlan":
         vacancy = np.where(households > 0, self.zones["vacancy"], 0)
         for zone in np.flatnonzero(~((vacancy >= 0) & (vacancy <= _HIGHEST_VACANCY)))[:1]:
             problem = f"the vacancy rate of zone '{self.zones['code'][zone]}' is {vacancy[zone]:g}"
             raise InputError(problem, f"Give a share from 0 to {_HIGHEST_VACANCY}.", place="stock.vacancy")
-        return replace(self, zones=self.zones.assign(dwellings=households + vacant_dwellings(households, vacancy)))
+        counted = self.zones["vacant"].to_numpy() if self.counts_vacant else vacant_dwellings(households, vacancy)
+        seasonal = np.where(counted > 0, self.zones["seasonal"], 0) if self.has_seasonal else 0 * counted
+        for name, values, most in (("vacant", counted, np.inf), ("seasonal", seasonal, 1)):
+            for zone in np.flatnonzero(~((values >= 0) & (values <= most)))[:1]:
+                mend = "Give a share from 0 to 1." if most == 1 else "Give a count of 0 or more."
+                raise InputError(
+                    f"in zone '{self.zones['code'][zone]}' it is {values[zone]:g}", mend, place=f"stock.{name}"
+                )
+        return replace(self, zones=self.zones.assign(dwellings=households + round_keeping_sum(counted * 1.0)))
 
 
 def plan_stock(
@@ -56,19 +67,20 @@ def plan_stock(
     if spec.stock is None:
         return None
     figures = pd.DataFrame({"code": zones})
-    for name in ("vacancy", "value", "rent"):
+    for name in ("vacancy", "vacant", "seasonal", "value", "rent"):
         with located("", f"stock.{name}"):
             figures[name] = evaluate_numbers(parse(getattr(spec.stock, name) or "0 / 0"), attributes)
     types = load_toml(rule_file(spec.stock.types, "stock.types"), BuildingTypes)
+    plain = StockPlan(types, figures, counts_vacant=bool(spec.stock.vacant), has_seasonal=bool(spec.stock.seasonal))
     if spec.stock.parcels is None:
-        return StockPlan(types, figures)
+        return plain
     from comppop.io.parcels import read_parcels
 
     path = rule_file(spec.stock.parcels.rules, "stock.parcels.rules")
     codes = load_toml(path, PropertyCodes)
     with located(path):
         kinds = Kinds(codes, types)
-    return StockPlan(types, figures, read_parcels(files, spec.stock.parcels, codes, zones, shapes, spec.year), kinds)
+    return replace(plain, lots=read_parcels(files, spec.stock.parcels, codes, zones, shapes, spec.year), kinds=kinds)
 
 
 def house(
@@ -93,6 +105,15 @@ def house(
         made = make_stock(households.frame, households.zone, vacant, stock.types, rngs)
     households.parent_level, households.parent = "dwellings", made.home
     made.dwellings[count_column("households")] = np.bincount(made.home, minlength=len(made.dwellings))
+    if stock.has_seasonal:
+        empty, seasonal = (
+            made.dwellings[count_column("households")].to_numpy() == 0,
+            np.zeros(len(made.dwellings), bool),
+        )
+        for zone, (share, rng) in enumerate(zip(np.nan_to_num(figures["seasonal"]).clip(0, 1), rngs, strict=True)):
+            rows = np.flatnonzero(empty & (made.dwelling_zone == zone))
+            seasonal[rng.permutation(rows)[: round(share * len(rows))]] = True
+        made.dwellings["seasonal"] = seasonal
     levels["dwellings"] = Units(made.dwellings, made.dwelling_zone, "buildings", made.building)
     levels["buildings"] = Units(made.buildings, made.building_zone)
     return changes

@@ -91,7 +91,10 @@ def linked_sample(source: Population | str | Path, members: str, data: str | Pat
         if groups is None:
             raise InputError(f"this population has no linked {members}", "Name a level that has a parent.")
         frame, name = population[groups], f"the population '{population.manifest['spec']['name']}'"
-        return Microdata(name, frame, weights_of(frame), population[members], rows_in(population, members, groups))
+        group = rows_in(population, members, groups)
+        return Microdata(
+            name, frame, weights_of(frame), population[members][group >= 0].reset_index(drop=True), group[group >= 0]
+        )
     path = Path(source)
     section = read_toml(path).get("households")
     if not isinstance(section, dict) or not {"sample", "members"} <= set(section):

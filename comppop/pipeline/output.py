@@ -20,6 +20,9 @@ from comppop.pipeline.units import Units, rows_of
 from comppop.population import CORE_LEVELS, key
 from comppop.spec.sources import ZONE
 
+# In place of the household of someone in group quarters, who is stored after all those who have one.
+_NONE = np.iinfo(np.int64).max
+
 
 class Output:
     """Keys count from 1, in the order of the areas. Members are stored next to the rest of their group.
@@ -74,8 +77,10 @@ class Output:
 
         for name in sorted(area.levels, key=lambda name: _depth(area, name)):
             units, parent = area.levels[name], area.levels[name].parent_level
-            keys = {key(parent): ids[parent][units.parent]} if parent else {}
+            keys = {key(parent): np.append(ids[parent], _NONE)[units.parent]} if parent else {}
             order = _order(keys[key(parent)]) if parent else None
+            if name == "persons" and self.plan.has_quarters:
+                keys = {column: pd.arrays.IntegerArray(values, values == _NONE) for column, values in keys.items()}
             numbers = np.arange(len(units.zone)) + self.levels.get(name, 0) + 1
             ids[name] = numbers if order is None else numbers[np.argsort(order)]
             frames[name] = _frame(units, {key(name): ids[name], **keys}, codes, self.plan.dropped(name)), order

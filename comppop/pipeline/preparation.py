@@ -30,6 +30,8 @@ class Prepared:
 def prepare(plan: Plan) -> Prepared:
     rules, targets = rehearse(plan), make_targets(plan)
     totals = {name: level.strata.totals.sum(axis=1) for name, level in targets.items()}
+    if plan.has_quarters:
+        totals["households"] = targets["households"].strata.totals[:, 0]
     check_boundaries(plan, totals.get("buildings", totals.get("households", np.zeros(1))) > 0)
     if plan.stock:
         with located(plan.path):

@@ -12,6 +12,7 @@ from comppop.rounding import apportion, is_whole
 from comppop.synthesis.block import must_borrow
 from comppop.synthesis.optimise import expected_totals
 from comppop.synthesis.problem import Problem, make_problem
+from comppop.synthesis.quarters import reconcile_with_quarters
 from comppop.synthesis.reconcile import SUSPICIOUS_SHARE, SUSPICIOUS_UNITS, Strata, Targets, reconcile
 from comppop.synthesis.subtotals import classes_of_cells
 
@@ -54,7 +55,10 @@ def _reconcile(plan: Plan, name: str, strata: Strata | None = None) -> Targets:
         reasons = [["the units that earlier steps drew"] * len(table.counts) for table in level.tables]
         return Targets(level.scaled, reasons, strata or Strata(np.zeros_like(level.zone), made))
     with located(plan.path, f"{name}.tables"):
-        return reconcile(level.sample, level.tables, plan.zones, level.spec.reconcile if level.spec else None, strata)
+        how = level.spec.reconcile if level.spec else None
+        if level.sample.in_quarters is not None:
+            return reconcile_with_quarters(level.sample, level.tables, plan.zones, how)
+        return reconcile(level.sample, level.tables, plan.zones, how, strata)
 
 
 def _agree(plan: Plan, link: LinkPlan, targets: dict[str, Targets], members_settled: bool) -> dict[str, Strata]:

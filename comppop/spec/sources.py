@@ -66,7 +66,7 @@ class Table(Source):
     name: str = ""
     geography: str = ZONE
     zone: str | None = None
-    of: Literal["members"] | None = None
+    of: Literal["members", "quarters"] | None = None
     where: Expression | None = None
     by: Annotated[dict[str, str] | None, BeforeValidator(_variables)] = None
     count: str | None = None

@@ -32,10 +32,15 @@ class Parcels(Source):
 
 
 class Stock(Model):
-    """`vacancy`, `value` and `rent` are numbers, or expressions over the zones' attributes."""
+    """All but `types` and `parcels` are numbers, or expressions over the zones' attributes.
+
+    `vacant` is a count, in place of the rate `vacancy`. `seasonal` is the share of the vacant that are off the market.
+    """
 
     types: str = "building-types.toml"
     vacancy: Expression = "0"
+    vacant: Expression | None = None
+    seasonal: Expression | None = None
     value: Expression | None = None
     rent: Expression | None = None
     parcels: Parcels | None = None
@@ -44,6 +49,8 @@ class Stock(Model):
     def _averages_are_for_parcels(self) -> Self:
         if (self.value or self.rent) and not self.parcels:
             raise ValueError("'value' and 'rent' price the dwellings of parcels. Remove them, or add [stock.parcels].")
+        if self.vacant and "vacancy" in self.model_fields_set:
+            raise ValueError("'vacancy' and 'vacant' say the same thing. Remove one.")
         return self
 
 

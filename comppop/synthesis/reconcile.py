@@ -62,6 +62,22 @@ def reconcile(
     return Targets([table for table, _ in adjusted], [reasons for _, reasons in adjusted], strata, notes)
 
 
+def reconcile_members(
+    sample: Microdata, tables: list[Constraint], zones: Areas, how: str | None, records: np.ndarray, persons: np.ndarray
+) -> dict[str, tuple[np.ndarray, list[str]]]:
+    """The counts and reasons of tables of members, given each zone's number of `records` and, if known, `persons`."""
+    if how == "none":
+        return {}
+    references = _member_references(sample, tables, [], records, zones, how)
+    if references:
+        counts = np.where(np.isnan(persons), references[0][0].counts[:, 0], persons)[:, None]
+        references = [(replace(references[0][0], counts=counts), "the persons in households and group quarters", "")]
+    done = _in_turn(tables, references, how)
+    for table in (table for table in tables if how is None and table.name in done):
+        _refuse_suspicious(table, done[table.name][0])
+    return {name: (table.counts, reasons) for name, (table, reasons) in done.items()}
+
+
 def _zone_totals(tables: list[Constraint], zones: Areas, how: str | None) -> np.ndarray | None:
     """Each zone's total, NaN where no table knows it, or None if no table counts whole zones.
 

@@ -49,6 +49,10 @@ def best_possible(population: Population) -> tuple[pd.DataFrame, pd.DataFrame]:
         spec = population.manifest["spec"].get(level) or population.manifest["spec"]["units"][level]
         sample = _sample(signatures, rows, spec["sample"], geographies)
         totals = np.bincount(zone_rows(population, level), weights_of(population[level]), len(population.zones))
+        if spec.get("quarters"):
+            persons = population.persons
+            apart = weights_of(persons) * persons["household_id"].isna().to_numpy()
+            totals = totals + np.bincount(zone_rows(population, "persons"), apart, len(totals))
         block, name, rows = _blocks(rows, geographies)
         rows = rows.assign(column=sample.cells.get_indexer(pd.MultiIndex.from_frame(rows[["table", "cell"]])))
         errors = (rows["built"] - rows["original"]).abs().groupby(rows["block"]).sum()

@@ -30,7 +30,8 @@ def held_out_fit(population: Population, path: Path, data: Path | None, notes: l
             units = Microdata("", frame, weights_of(frame))
             for below in population.levels:
                 if parent_of(population, below) == level:
-                    units = Microdata("", frame, units.weights, population[below], rows_in(population, below, level))
+                    home = rows_in(population, below, level)
+                    units = Microdata("", frame, units.weights, population[below][home >= 0], home[home >= 0])
             shape = (len(population.zones), len(frame))
             uses = sparse.csr_array((units.weights, (zone_rows(population, level), np.arange(len(frame)))), shape)
             for table in tables:

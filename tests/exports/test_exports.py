@@ -44,7 +44,9 @@ def test_urm_has_every_attribute_and_its_keys_resolve(name, demo_folder, case, t
 
 
 def test_urm_names_what_is_missing(town, tmp_path):
-    notes = " ".join(comppop.export(town, "urm", tmp_path))
+    city = comppop.City(town)
+    city.add_column("persons", "employment", "if(age > 80, 'on a cruise', employment)")
+    notes = " ".join(comppop.export(city.population(), "urm", tmp_path))
     assert "individuals.education is missing" in notes
     assert "no code for" in notes
 
