@@ -33,6 +33,8 @@ if TYPE_CHECKING:
     from comppop.pipeline.rehousing import rehouse
     from comppop.population import Population
     from comppop.reports.report import plot, report
+    from comppop.starters.census.recipe import init_census
+    from comppop.starters.fetching.folder import fetch
     from comppop.starters.folders import Starter, copy_shipped
     from comppop.starters.guessing import init
     from comppop.starters.populationsim import import_populationsim
@@ -71,11 +73,13 @@ __all__ = [
     "estimate_rules",
     "experiment",
     "export",
+    "fetch",
     "graph",
     "household_shapes",
     "import_populationsim",
     "import_simcrime",
     "init",
+    "init_census",
     "ipf",
     "judge",
     "load",
@@ -119,11 +123,13 @@ _HOMES = {
     "estimate_rules": "pipeline.learning",
     "experiment": "pipeline.experiment",
     "export": "exports.export",
+    "fetch": "starters.fetching.folder",
     "graph": "graphs.network",
     "household_shapes": "graphs.inspection",
     "import_populationsim": "starters.populationsim",
     "import_simcrime": "starters.simcrime",
     "init": "starters.guessing",
+    "init_census": "starters.census.recipe",
     "ipf": "synthesis.ipf",
     "judge": "graphs.inspection",
     "load": "io.store",

@@ -1,0 +1,80 @@
+"""Gather the downloads in one folder, with a record of where each came from."""
+
+import os
+import shutil
+from datetime import UTC, datetime
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from comppop.errors import InputError, suggest
+from comppop.io.folders import check_ahead, result_folder
+from comppop.io.spreadsheets import write_manifest
+from comppop.starters.fetching import us
+from comppop.starters.fetching.downloads import Progress, cached
+from comppop.starters.folders import Starter
+
+_KIND = "census download"
+_COUNTRIES = {"us": us.downloads}
+
+
+def fetch(
+    country: str,
+    out: str | Path,
+    *,
+    state: str | int,
+    year: int,
+    county: str | int | None = None,
+    key: str | None = None,
+    mirror: str | None = None,
+    cache: str | Path | None = None,
+    refresh: bool = False,
+    progress: Progress | None = None,
+) -> Starter:
+    """Download the sample, tables and boundaries of a state or county, for `init_census` to read.
+
+    `key`, `mirror` and `cache` default to the variables CENSUS_API_KEY, COMPPOP_MIRROR and COMPPOP_CACHE.
+    A mirror is sent a key only if it is given here. With `refresh`, copies in the cache are not used.
+    """
+    import pooch
+
+    if country.lower() not in _COUNTRIES:
+        raise InputError(f"the census of '{country}' cannot be fetched", suggest(country, _COUNTRIES))
+    mirror = _mirror(os.environ.get("COMPPOP_MIRROR") if mirror is None else mirror)
+    key = key or (None if mirror else os.environ.get("CENSUS_API_KEY"))
+    items, notes = _COUNTRIES[country.lower()](str(state), None if county is None else str(county), year, mirror)
+    store = Path(cache or os.environ.get("COMPPOP_CACHE") or pooch.os_cache("comppop") / "downloads")
+    check_ahead(out, _KIND, [store])
+    try:
+        store.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot keep a cache here ({error.strerror})", "Choose another --cache.", store) from None
+    copies = [cached(item, store, key, refresh, progress or (lambda *_: None)) for item in items]
+    with result_folder(out, _KIND, [store]) as folder:
+        record = {}
+        for item, (path, _) in zip(items, copies, strict=True):
+            shutil.copyfile(path, folder / item.name)
+            record[item.name] = {
+                "address": item.address,
+                "sha256": pooch.file_hash(str(folder / item.name)),
+                "bytes": path.stat().st_size,
+                "downloaded": datetime.fromtimestamp(path.stat().st_mtime, UTC).isoformat(timespec="seconds"),
+            }
+        write_manifest(folder, {"kind": _KIND, "country": country.lower(), "year": year, "downloads": record})
+    reused = sum(was_there for _, was_there in copies)
+    return Starter(
+        Path(out), [*notes, f"{len(items) - reused} files were downloaded, and {reused} came from the cache."]
+    )
+
+
+def _mirror(address: str | None) -> str | None:
+    if address is None:
+        return None
+    try:
+        parts = urlsplit(address)
+        sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        sound = False
+    if not sound or parts.query or parts.fragment or parts.username:
+        mend = "Write it like https://mirror.example/census, with no query or password."
+        raise InputError("the mirror is not a web address", mend)
+    return address.rstrip("/")
