@@ -12,26 +12,39 @@ from comppop.cli.options import Data, Out, SpecFile, app, refuse_unused
 
 @app.command()
 def init(
-    sample: Annotated[Path | None, typer.Argument(help="A file of sample records.")] = None,
+    sample: Annotated[Path | None, typer.Argument(help="A file of sample records or, with --census, a folder.")] = None,
     tables: Annotated[Path | None, typer.Argument(help="A folder of census tables. Default: the sample's.")] = None,
     level: Annotated[str | None, typer.Option(metavar="NAME", help="What the records are, such as persons.")] = None,
     copy: Annotated[
         str | None, typer.Option(metavar="NAME", help="Copy a shipped scenario or rule file instead.")
     ] = None,
     out: Annotated[Path, typer.Option(metavar="PATH", help="A folder, or the name of the spec.")] = Path(),
+    census: Annotated[
+        str | None, typer.Option(metavar="RECIPE", help="Read a folder of downloads: us, england-wales or a file.")
+    ] = None,
+    year: Annotated[int | None, typer.Option(min=1900, max=2200, help="With --census: the tables' last year.")] = None,
+    county: Annotated[str | None, typer.Option(metavar="FIPS", help="With --census: build only this county.")] = None,
+    zones: Annotated[str | None, typer.Option(metavar="KIND", help="With --census: such as tract or town.")] = None,
 ) -> None:
     """Write a first spec from your files, or copy a shipped scenario or rule file."""
-    if bool(sample) == bool(copy):
+    if census:
+        refuse_unused("with --census", level=level, copy=copy)
+        if not sample or tables:
+            raise comppop.InputError("give --census one folder", "As in: comppop init --census us downloads --out mine")
+        starter = comppop.init_census(census, sample, out, year=year, county=county, zones=zones)
+    elif bool(sample) == bool(copy):
         raise comppop.InputError(
             "give a sample or --copy", "As in: comppop init sample.csv tables, or comppop init --copy hamilton"
         )
-    if copy:
-        refuse_unused("with --copy", level=level)
-    starter = (
-        comppop.init(sample, tables or sample.parent, out, level=level)
-        if sample
-        else comppop.copy_shipped(str(copy), out)
-    )
+    else:
+        refuse_unused("without --census", year=year, county=county, zones=zones)
+        if copy:
+            refuse_unused("with --copy", level=level)
+        starter = (
+            comppop.init(sample, tables or sample.parent, out, level=level)
+            if sample
+            else comppop.copy_shipped(str(copy), out)
+        )
     show_notes(starter.notes)
     print(f"Wrote {starter.path}")
 

@@ -34,6 +34,10 @@ _SPOUSES = ["under 30", "30-44", "45-64", "65+"]
 _KINDS = ("moved", "arrived", "gave_birth", "married", "divorced")
 
 
+class NoEventsError(InputError):
+    """No shipped events file fits the sample's columns."""
+
+
 @dataclass
 class _Draft:
     """A scenario's entries by section, each with its comment, and what was left as shipped."""
@@ -73,14 +77,16 @@ def estimate_rates(
     source = opened(source) if isinstance(source, Population) or Path(source).is_dir() else source
     sample, draft = linked_sample(source, "persons", data), _Draft()
     path = find_rules(str(events), Path()) if events else _fitting_events(sample, required=not flows)
+    persons, households = len(sample.members), len(sample.records)
     if path:
         with located(path):
-            _estimate(draft, _people(sample, load_toml(path, Events)))
+            _estimate(draft, people := _people(sample, load_toml(path, Events)))
+        persons, households = len(people), people["home"].nunique()
     if flows:
         if population is None and not isinstance(source, Population):
             raise InputError("flows need the distances between areas", "Give a built population too.", flows)
         draft.add("parameters", "distance_decay", *fit_decay(Path(flows), opened(population or source)))
-    size = f"{len(sample.members):,} persons in {len(sample.records):,} households"
+    size = f"{persons:,} persons in {households:,} households"
     about = f"Rates estimated from {size} of {Path(sample.file).name}. The rest are the defaults, many of them assumed."
     notes = [mark("scenario of estimated rates"), *draft.left]
     if isinstance(source, Population):
@@ -106,7 +112,7 @@ def _fitting_events(sample: Microdata, required: bool) -> Path | None:
             return path
     if required:
         mend = f"Give --events a TOML file with a test on persons for any of {listing(_KINDS)}."
-        raise InputError("it is unclear which columns record last year's events", mend, sample.file)
+        raise NoEventsError("it is unclear which columns record last year's events", mend, sample.file)
     return None
 
 
@@ -129,6 +135,8 @@ def _people(sample: Microdata, events: Events) -> pd.DataFrame:
     for kind in (kind for kind in _KINDS if getattr(events, kind)):
         with located("", kind):
             people[kind] = evaluate_mask(parse(getattr(events, kind)), scope)
+    # A record with no head and no tenure is a person in group quarters, whose moves and events the model leaves out.
+    people = people[(people["relation"] == "head").groupby(people["home"]).transform("any") | people["tenure"].notna()]
     home, role = people["home"], people["relation"]
     return people.assign(
         head_age=people["age"].where(role == "head").groupby(home).transform("max"),

@@ -1,0 +1,159 @@
+"""Tell what each file in a folder of downloads is, from its columns."""
+
+import re
+import zipfile
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from comppop.errors import Caution, InputError, listing
+from comppop.io.files import Files
+from comppop.io.sheet import Sheet
+from comppop.spec.sources import Table
+from comppop.starters.census.model import Recipe
+
+_ROWS = (".csv", ".tsv", ".dat", ".txt", ".gz", ".zip", ".json", ".xlsx", ".parquet", ".sav", ".dta")
+_SHAPES = (".gpkg", ".geojson", ".shp", ".fgb", ".geoparquet")
+_YEAR = re.compile(r"(?<![0-9])20[0-3][0-9](?![0-9])")
+
+
+@dataclass
+class Downloads:
+    """`tables` have the recipe's names for their columns and are indexed by area. `labels` are by those names."""
+
+    folder: Path
+    samples: dict[str, Sheet] = field(default_factory=dict)
+    tables: dict[Path, pd.DataFrame] = field(default_factory=dict)
+    labels: dict[tuple[int | None, str], str] = field(default_factory=dict)
+    lookups: dict[Path, pd.DataFrame] = field(default_factory=dict)
+    shapes: list[Sheet] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def year_in(path: Path) -> int | None:
+    """The last year that a file's name gives."""
+    return max(map(int, _YEAR.findall(path.name)), default=None)
+
+
+def texts(sheet: Sheet, column: str) -> pd.Series:
+    return pd.Series(sheet.text(column)).astype(object).fillna("").astype(str)
+
+
+def read_downloads(folder: Path, recipe: Recipe) -> Downloads:
+    if not folder.is_dir():
+        raise InputError("this is not a folder", "Name the folder that holds the census files.", folder)
+    found, unused = Downloads(folder), []
+    for path in sorted(folder.rglob("*")):
+        name = path.relative_to(folder)
+        if path.is_file() and path.suffix.lower() in (*_ROWS, *_SHAPES) and not re.search(r"(^|/)\.", name.as_posix()):
+            try:
+                if not _take(found, path, recipe):
+                    unused.append(name.as_posix())
+            except InputError as error:
+                if path.suffix.lower() == ".txt":
+                    unused.append(name.as_posix())
+                else:
+                    found.notes.append(Caution(f"Not used, because it could not be read: {error}"))
+    if unused:
+        found.notes.append(f"Not used, because the recipe knows none of their columns: {listing(unused, 20)}.")
+    for role, wanted in (("sample", recipe.sample), ("members", recipe.members)):
+        if wanted and role not in found.samples:
+            mend = " ".join([f"Add {wanted.about}.", *found.notes])
+            raise InputError(f"no file here has the columns {listing(wanted.has)}", mend, folder)
+    return found
+
+
+def _take(found: Downloads, path: Path, recipe: Recipe) -> bool:
+    if _holds_shapes(path):
+        from comppop.io.spatial import read_features
+
+        found.shapes.append(read_features(Files(path.parent), path.name, None).sheet)
+        return True
+    if path.suffix.lower() == ".json" and _start(path).lstrip().startswith(b"{"):
+        return False
+    sheet = Files(path.parent).sheet(Table(file=path.name))
+    for role, wanted in (("members", recipe.members), ("sample", recipe.sample)):
+        if wanted and all(map(sheet.find, wanted.has)):
+            if (first := found.samples.setdefault(role, sheet)) is not sheet:
+                note = f"{path.name} is not used: {first.path.name} is the same kind of sample, and only one is read."
+                found.notes.append(Caution(note))
+            return True
+    if recipe.label_file and all(map(sheet.find, recipe.label_file)):
+        _add_labels(found, path, recipe, *(texts(sheet, name).tolist() for name in recipe.label_file))
+        return True
+    if (codes := _codes(sheet, recipe)) is None:
+        return False
+    if recipe.lookup and all(map(sheet.find, recipe.lookup.parents.values())):
+        parents = {name: texts(sheet, column) for name, column in recipe.lookup.parents.items()}
+        found.lookups[path] = pd.DataFrame(parents).set_axis(codes)
+        return True
+    if (counts := _counts(sheet, codes, recipe)).empty:
+        return False
+    found.tables[path] = counts
+    if sheet.layout:
+        _add_labels(found, path, recipe, list(sheet.layout.titles), list(sheet.layout.titles.values()))
+    return True
+
+
+def _start(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(1000)
+
+
+def _holds_shapes(path: Path) -> bool:
+    if path.suffix.lower() == ".zip" and zipfile.is_zipfile(path):
+        with zipfile.ZipFile(path) as archive:
+            return any(name.lower().endswith(_SHAPES) for name in archive.namelist())
+    if path.suffix.lower() == ".json":
+        return b'"FeatureCollection"' in _start(path)
+    return path.suffix.lower() in _SHAPES
+
+
+def _spelt(name: str, recipe: Recipe) -> str | None:
+    """The recipe's name for a column of counts."""
+    for pattern, spelling in recipe.spellings.items():
+        if match := re.fullmatch(pattern, name, re.IGNORECASE):
+            return match.expand(spelling).upper()
+    return None
+
+
+def _add_labels(found: Downloads, path: Path, recipe: Recipe, columns: list[str], labels: list[str]) -> None:
+    for column, label in zip(columns, labels, strict=False):
+        if (name := _spelt(column, recipe)) and re.search(r"[^\W\d]{5}", label):
+            found.labels[year_in(path), name] = label
+
+
+def _codes(sheet: Sheet, recipe: Recipe) -> pd.Index | None:
+    for parts in recipe.codes:
+        if all(map(sheet.find, parts)):
+            first, *rest = (texts(sheet, name).str.zfill(width) for name, width in parts.items())
+            if sheet.layout and sheet.layout.level and not rest:
+                first = texts(sheet, sheet.layout.level) + first
+            return pd.Index(first.str.cat(rest) if rest else first)
+    return None
+
+
+def _counts(sheet: Sheet, codes: pd.Index, recipe: Recipe) -> pd.DataFrame:
+    """Negative codes for a missing count become missing. A column that holds words is no count."""
+    columns = {}
+    if recipe.long and all(map(sheet.find, recipe.long)):
+        variable, values = texts(sheet, recipe.long[0]), pd.Series(sheet.numbers(recipe.long[1]), codes)
+        if pd.MultiIndex.from_arrays([codes, variable]).has_duplicates:
+            raise InputError("an area has two rows for one variable", "Keep one year in each file.", sheet.path)
+        for column, own in values.groupby(variable.to_numpy()):
+            if name := _spelt(str(column), recipe):
+                columns[name] = own
+        frame = pd.DataFrame(columns)
+    else:
+        wanted = {match[0] for match in re.finditer(r"\w+", repr([recipe.table, recipe.stock]))}
+        for column in sheet.columns:
+            if name := _spelt(column, recipe):
+                try:
+                    columns[name] = sheet.numbers(column)
+                except InputError:
+                    if name in wanted:
+                        raise
+        frame = pd.DataFrame(columns, codes)
+    return frame.where(frame >= 0, np.nan)

@@ -1,0 +1,88 @@
+"""Choose how each of a recipe's columns is made from those that the sample has."""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+from comppop.errors import Caution, InputError, listing
+from comppop.expressions import fold, names, parse
+from comppop.io.sheet import Sheet
+from comppop.io.toml_text import toml_comment, toml_key, toml_section, toml_value
+from comppop.starters.census.downloads import Downloads, year_in
+from comppop.starters.census.model import Recipe, SampleFile
+
+
+@dataclass
+class Sampled:
+    """A sample's file with the columns made from it. `known` has those and the file's own, folded."""
+
+    declared: SampleFile
+    sheet: Sheet
+    known: set[str]
+    members: "Sampled | None" = None
+    made: dict[str, Any] = field(default_factory=dict)
+
+    def has(self, expression: str) -> bool:
+        own = {"members": self.members.known if self.members else set()}
+        return all(fold(name.name) in own.get(name.owner or "", self.known) for name in names(parse(expression)))
+
+    def section(self, header: str, entries: dict[str, Any]) -> str:
+        declared = self.declared
+        keep = [name for name in declared.keep if self.has(name)]
+        keep += [name for name in self.made if declared.columns[name].keep]
+        text = toml_section(header, {"file": self.sheet.path.resolve().as_posix(), **entries, "keep": keep})
+        for name, way in sorted(self.made.items(), key=lambda item: isinstance(item[1], str)):
+            about = declared.columns[name].about
+            text += f"{toml_comment(about)}\n" * bool(about)
+            text += f"{'derive' if isinstance(way, str) else 'recode'}.{toml_key(name)} = {toml_value(way)}\n"
+        return text + "\n"
+
+
+def sampled(declared: SampleFile, sheet: Sheet, prices: float, notes: list[str], members: Sampled | None) -> Sampled:
+    sample = Sampled(declared, sheet, {*map(fold, sheet.columns), "members"}, members)
+    absent = []
+    for name, column in declared.columns.items():
+        ways = [way.replace("{prices}", f"{prices:.4f}") if isinstance(way, str) else way for way in column.ways]
+        reads = [way if isinstance(way, str) else f"`{way.source}`" for way in ways]
+        way = next((way for way, text in zip(ways, reads, strict=True) if sample.has(text)), None)
+        if way is not None:
+            sample.known.add(fold(name))
+            sample.made[name] = way if isinstance(way, str) else _as_entries(way.model_dump(by_alias=True))
+        elif column.required:
+            lacking = dict.fromkeys(own.name for text in reads for own in names(parse(text)))
+            problem = f"it lacks the columns that give '{name}', which is made from {listing(lacking)}"
+            raise InputError(problem, f"Use {declared.about}, with all its columns.", sheet.path)
+        elif column.keep:
+            absent.append(name)
+    notes.append(f"Used: {sheet.path.name} as {declared.about} ({len(sheet):,} records).")
+    if absent:
+        notes.append(Caution(f"Missing: the columns of {sheet.path.name} that give {listing(absent, 20)}."))
+    return sample
+
+
+def _as_entries(recode: dict[str, Any]) -> dict[str, Any]:
+    recode["labels"] = {label: own[0] if len(own) == 1 else own for label, own in recode["labels"].items()}
+    return {key: value for key, value in recode.items() if value is not None}
+
+
+def sample_year(found: Downloads, recipe: Recipe) -> int | None:
+    """The sample's last year, from its ids if they all give one, or else from its file's name."""
+    sheet = found.samples["sample"]
+    if recipe.id_year:
+        matches = [re.match(recipe.id_year, code) for code in sheet.text(recipe.sample.id).categories]
+        if all(matches):
+            return max(int(match[1]) for match in matches if match)
+    return year_in(sheet.path)
+
+
+def rise_in_prices(recipe: Recipe, start: int | None, end: int | None, notes: list[str]) -> float:
+    """What brings the sample's money to the year of the tables."""
+    if not recipe.prices or (start and start == end):
+        return 1.0
+    if start in recipe.prices and end in recipe.prices and start and end:
+        rise = recipe.prices[end] / recipe.prices[start]
+        notes.append(f"The sample is from {start}, so its money is multiplied by {rise:.4f} to give {end}'s prices.")
+        return rise
+    years = f"the sample's year ({start or 'unknown'}) and the tables' ({end or 'unknown'})"
+    notes.append(Caution(f"Money is left at the sample's prices: the recipe has no price index for both {years}."))
+    return 1.0

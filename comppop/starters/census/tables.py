@@ -1,0 +1,138 @@
+"""Choose the zones, and for each topic the best table that the folder and the sample allow."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from comppop.errors import Caution, InputError, listing, suggest
+from comppop.io.toml_text import toml_comment, toml_section
+from comppop.starters.census.areas import Gathered, best_boundaries
+from comppop.starters.census.downloads import Downloads
+from comppop.starters.census.lines import Located, locate
+from comppop.starters.census.model import Recipe, Stock, Table
+from comppop.starters.census.samples import Sampled
+
+
+@dataclass(frozen=True)
+class Choice:
+    item: Table | Stock
+    geography: str
+    located: Located
+
+
+@dataclass
+class Chosen:
+    """`data` has the zones' counts first, then those of their parents. `topics` are in the recipe's order."""
+
+    geography: str
+    data: dict[str, Gathered]
+    topics: dict[str, Choice] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def zones(self) -> pd.Index:
+        return self.data[self.geography].counts.index
+
+    @property
+    def has_quarters(self) -> bool:
+        return any(isinstance(own.item, Table) and own.item.of == "quarters" for own in self.topics.values())
+
+    def file(self, geography: str) -> str:
+        return f"{geography.replace(' ', '-')}-counts.csv"
+
+    def files_of(self, choice: Choice) -> list[str]:
+        return sorted({self.data[choice.geography].files[name].name for name in choice.located.columns})
+
+    def counts(self) -> dict[str, bytes]:
+        """A file for each geography, with the columns that the spec reads."""
+        files = {}
+        for name, data in self.data.items():
+            columns = {c for own in self.topics.values() if own.geography == name for c in own.located.columns}
+            if columns:
+                text = data.counts[sorted(columns)].to_csv(index_label="zone", float_format="%.12g", na_rep="x")
+                files[self.file(name)] = text.encode()
+        return files
+
+    def sections(self, level: str) -> str:
+        text = ""
+        for topic, choice in self.topics.items():
+            if isinstance(table := choice.item, Table):
+                entries: dict[str, Any] = {
+                    "name": topic,
+                    "file": self.file(choice.geography),
+                    "geography": None if choice.geography == self.geography else choice.geography,
+                    "of": table.of,
+                    "where": table.where,
+                    "priority": table.priority,
+                    "by": table.by or None,
+                    "columns" if table.by else "cells": choice.located.entries,
+                }
+                text += f"{toml_comment(f'{table.about} From {listing(self.files_of(choice))}.')}\n"
+                text += toml_section(f"[[{level}.tables]]", entries)
+        return text
+
+
+def choose(
+    found: Downloads, recipe: Recipe, gathered: dict[str, Gathered], sample: Sampled, asked: str | None
+) -> Chosen:
+    """The zones are the first of the recipe's geographies with a total, and with boundaries if any such has them."""
+    if asked and asked not in gathered:
+        raise InputError(f"the recipe has no geography '{asked}'", suggest(asked, gathered))
+    first = recipe.table[0].topic
+    tried = [_topics(recipe, name, gathered, sample) for name in ([asked] if asked else gathered)]
+    if not (able := [chosen for chosen in tried if first in chosen.topics]):
+        seen = f"Tables were found in {listing([path.name for path in found.tables])}." if found.tables else ""
+        doubts = [note for chosen in tried for note in chosen.notes if isinstance(note, Caution)]
+        mend = [f"Add {recipe.wanted.get(first, 'one')}, for the area that the sample covers.", seen, *doubts]
+        problem = f"no table here gives the {first} of any {asked or ', '.join(gathered)} asked for"
+        raise InputError(problem, " ".join(filter(None, [*mend, *found.notes])), found.folder)
+    best = next((chosen for chosen in able if best_boundaries(found, chosen.zones)), able[0])
+    if others := [chosen.geography for chosen in able if chosen is not best]:
+        best.notes.append(f"There are also tables by {listing(others)}. To build those zones, name one in --zones.")
+    return best
+
+
+def _topics(recipe: Recipe, geography: str, gathered: dict[str, Gathered], sample: Sampled) -> Chosen:
+    chosen = Chosen(geography, {geography: gathered[geography]})
+    for name, width in recipe.geographies[geography].within.items():
+        parents = chosen.zones.astype(str).str[:width].unique()
+        if name in gathered and len(parents) and parents.isin(gathered[name].counts.index).all():
+            data = gathered[name]
+            whole = Gathered(data.counts.loc[parents], data.files, data.labels)
+            if _covers(recipe, gathered[geography], whole):
+                chosen.data[name] = whole
+    failed: dict[str, str] = {}
+    items: list[Table | Stock] = [*recipe.table, *recipe.stock]
+    for topic in dict.fromkeys(item.topic for item in items):
+        for name, item in ((name, item) for name in chosen.data for item in items if item.topic == topic):
+            zonal = isinstance(item, Stock) or item.of == "quarters" or topic == items[0].topic
+            if topic in chosen.topics or (zonal and name != geography) or not _suits(item, sample, chosen, recipe):
+                continue
+            for located in locate(item, chosen.data[name]):
+                if located:
+                    chosen.topics[topic] = Choice(item, name, located)
+                    break
+                failed.setdefault(topic, item.about)
+        if topic in failed and topic not in chosen.topics:
+            note = f"Not used for {topic}, because its lines are blank or do not add up to its total: {failed[topic]}"
+            chosen.notes.append(Caution(note))
+    return chosen
+
+
+def _covers(recipe: Recipe, zones: Gathered, parents: Gathered) -> bool:
+    """Whether the zones fill their parents, as far as a column that both have can tell."""
+    totals = [table.total for table in recipe.table if table.total in zones.counts and table.total in parents.counts]
+    return all(abs(zones.counts[t].sum() - parents.counts[t].sum()) <= 0.01 * parents.counts[t].sum() for t in totals)
+
+
+def _suits(item: Table | Stock, sample: Sampled, chosen: Chosen, recipe: Recipe) -> bool:
+    if any(topic in chosen.topics for topic in item.unless):
+        return False
+    if isinstance(item, Stock):
+        return True
+    if item.of == "quarters":
+        return recipe.quarters is not None and sample.has(recipe.quarters.kind)
+    units = sample.members if item.of and sample.members else sample
+    tests = [*item.by, *item.cells.values(), item.where or "true"]
+    return all(map(units.has, tests))
