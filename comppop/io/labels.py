@@ -10,6 +10,8 @@ from comppop.errors import Caution, InputError, nearest
 from comppop.expressions import Band, Call, Column, Name, Node, Scope, Text, band_edges, find_name, fold, parse_band
 from comppop.expressions.bands import numbers_in
 
+# Publishers' words for the same category.
+_SEXES = (("male", "males", "men+"), ("female", "females", "women+"))
 _MISSING_LABELS = ("na", "n/a", "(missing)")
 
 
@@ -22,6 +24,7 @@ def match_labels(column: Column, labels: Sequence[str]) -> np.ndarray:
     folded = {fold(label): n for n, label in enumerate(labels)}
     if isinstance(column, pd.Categorical):
         texts, codes = list(column.categories), column.codes
+        folded = {word: folded[own] for same in _SEXES for own in same if own in folded for word in same} | folded
         found = np.array([folded.get(fold(text), -1) for text in texts], np.int64)
         rest = np.flatnonzero(found < 0)
         own = np.array([parse_band(texts[n]) or (np.nan, np.nan) for n in rest]).reshape(-1, 2)

@@ -26,13 +26,15 @@ _MEND = "Look for a cell that is missing or counted twice. If the table covers o
 class OwnTotal:
     """What the file says that the `cells` (positions) add up to in each area.
 
-    A total that is not `sure` may count other units.
+    A total that is not `sure` may count other units. A `part` is a subtotal, which may be so small that rounding is
+    a large share of it.
     """
 
     name: str
     cells: np.ndarray
     values: np.ndarray
     sure: bool
+    part: bool = False
 
 
 @dataclass(frozen=True)
@@ -117,6 +119,8 @@ def mismatches(
             continue
         note = f"{file}: the cells used add up to {ours:,.10g}, but its own total ({total.name}) is {theirs:,.10g}."
         rounded = _agrees(total, counts) and np.abs(gaps).max() <= _rounding(total, counts)
+        if total.part and np.abs(gaps).max() <= _rounding(total, counts):
+            continue
         if not rounded:
             worst = int(np.abs(gaps).argmax())
             note = Caution(

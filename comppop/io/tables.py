@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from comppop.errors import SHOWN, Caution, InputError, listing, note_on
 from comppop.expressions import find_name, fold
@@ -16,6 +17,7 @@ from comppop.io import own_totals
 from comppop.io.count_columns import cell_values, companions, holds_text, is_compound, notes_on_runs
 from comppop.io.files import Files
 from comppop.io.labels import one_spelling
+from comppop.io.published import compared_with_row, one_level, published_cells
 from comppop.io.sheet import Sheet
 from comppop.io.total_rows import TOTALS, is_total
 from comppop.limits import TABLE_CELLS, UNITS_IN_A_ZONE
@@ -52,7 +54,10 @@ def read_counts(files: Files, table: Table, zone_column: str, attributes: Collec
     zone = None if table.geography == REGION and not table.zone else table.zone or zone_column
     needed = [zone, table.count, *(name for name in (*table.cells, *table.columns) if not is_compound(name))]
     sheet = files.sheet(table, [name for name in needed if name])
+    if zone and sheet.layout and not table.zone and not sheet.find(zone):
+        zone = sheet.layout.zone
     zone = zone and sheet.name(zone)
+    sheet = one_level(sheet, files.notes)
     if table.join and zone:
         sheet = sheet.joined(files.sheet(table.model_copy(update={"file": table.join, "select": None}), [zone]), zone)
     sheet, total_rows = _without_total_rows(sheet, zone, files) if zone else (sheet, None)
@@ -61,26 +66,47 @@ def read_counts(files: Files, table: Table, zone_column: str, attributes: Collec
         raise sheet.fault(
             row, str(zone), f"a spreadsheet has shortened a code to '{areas[row]}'", "Save the column as text."
         )
+    named = sheet if zone else sheet.with_columns({REGION: pa.array([REGION] * len(sheet))})
+    if published := published_cells(named, zone or REGION, table, files):
+        grid, labels, counts, totals = published
+        cells = [" | ".join(row) or grid.lines[0].name for row in labels.to_numpy().tolist()]
+        read = Counts(sheet, grid.areas, cells, labels, counts, grid.long, notes=files.notes)
+        _refuse_sum_of_the_rest(read, table, files)
+        if total_rows is not None and not table.select:
+            files.notes.extend(compared_with_row(total_rows, zone or REGION, grid))
+        return _inflated(_with_totals(read, totals, table, files), table, files)
+    if table.topic:
+        raise InputError("'topic' is for a publisher's own file, read by its headings", "Remove it.", sheet.path)
     count = None if table.cells or table.columns else sheet.name(table.count) if table.count else sheet.find("count")
     spare = [] if table.cells or table.columns else _remarks(sheet, table, zone, count, attributes, files)
     used = replace(sheet, columns={name: column for name, column in sheet.columns.items() if name not in spare})
     read = _long(used, table, areas, zone, count, files) if count else _wide(used, table, areas, zone, files)
     unread = [] if count else [name for name in spare if name not in companions(sheet.columns)]
     read = replace(read, sheet=sheet, unread=unread, notes=files.notes)
-    if (whole := _sum_of_the_rest(read.counts)) is not None and not table.select:
-        mend = "If it is a total, leave it out with 'select'. If not, set select = \"true\"."
-        files.complain(InputError(f"the area '{read.areas[whole]}' is the sum of all the others", mend, sheet.path))
+    _refuse_sum_of_the_rest(read, table, files)
     if total_rows is not None and not table.select:
         with suppress(InputError):
             _compare_with_rows(read, total_rows, count, files)
     return _inflated(_with_own_totals(read, table, zone, files), table, files)
 
 
+def _refuse_sum_of_the_rest(read: Counts, table: Table, files: Files) -> None:
+    if (whole := _sum_of_the_rest(read.counts)) is not None and not table.select:
+        mend = "If it is a total, leave it out with 'select'. If not, set select = \"true\"."
+        files.complain(
+            InputError(f"the area '{read.areas[whole]}' is the sum of all the others", mend, read.sheet.path)
+        )
+
+
 def _with_own_totals(read: Counts, table: Table, zone: str | None, files: Files) -> Counts:
-    name, blank = read.sheet.path.name, np.isnan(read.counts)
     totals = own_totals.total_cells(read.cells, read.labels, read.counts, read.long)
     if not totals and (table.cells or table.columns):
         totals = own_totals.total_column(read.sheet, zone, read.cells, read.counts)
+    return _with_totals(read, totals, table, files)
+
+
+def _with_totals(read: Counts, totals: list[own_totals.OwnTotal], table: Table, files: Files) -> Counts:
+    name, blank = read.sheet.path.name, np.isnan(read.counts)
     whole = not (table.where or table.cells or table.sum or (table.select and read.long))
     counts, stated = own_totals.bounded(totals, read.counts, whole)
     if (filled := blank & ~np.isnan(counts)).any():

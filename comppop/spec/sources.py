@@ -70,6 +70,7 @@ class Table(Source):
     where: Expression | None = None
     by: Annotated[dict[str, str] | None, BeforeValidator(_variables)] = None
     count: str | None = None
+    topic: str | None = None
     join: str | None = None
     columns: dict[str, Annotated[list[Label], listed]] = {}
     labels: dict[str, dict[str, Expression]] = {}

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from comppop.errors import listing
-from comppop.io.layouts import us
+from comppop.io.layouts import canada, uk, us
 from comppop.io.numbers import parse_numbers
 from comppop.io.sheet import UNKNOWN_MARKS, Sheet
 
@@ -15,14 +15,16 @@ _CAPPED = r"^(\d[\d,.]*)[+-]$"
 
 def from_text(text: str, path: Path, notes: list[str]) -> Sheet | None:
     """The sheet of a form that is not one header over plain rows."""
-    return us.read_reply(text, path, notes)
+    return (
+        us.read_reply(text, path, notes) or uk.read_query(text, path, notes) or canada.read_profile(text, path, notes)
+    )
 
 
 def recognised(sheet: Sheet) -> Sheet:
     """The sheet with its layout, if it is in a publisher's form."""
     if sheet.layout:
         return sheet
-    return us.recognise(sheet) or sheet
+    return uk.recognise(sheet) or us.recognise(sheet) or sheet
 
 
 def uncapped(sheet: Sheet, notes: list[str], of_areas: bool) -> Sheet:

@@ -2,7 +2,10 @@
 
 import json
 import re
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +13,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from comppop.errors import InputError
-from comppop.io.layouts.grid import Layout
+from comppop.io.layouts.grid import Grid, Headings, Layout, Line
+from comppop.io.layouts.nesting import is_count, leading
+from comppop.io.layouts.pivots import pivot
 from comppop.io.sheet import Sheet, make_sheet
 
 PREFIX = r"\d{3}[0-9A-Z]{2}(?:[0-9A-Z]{2})?US"
@@ -19,6 +24,7 @@ _MISSING = r"^(-(2{9}|3{9}|5{9}|6{9}|8{9}|9{9})(\.0+)?|\*{5})$"
 # The parts of a GEOID as the API names them, in order.
 _PARTS = ("state", "county", "county subdivision", "tract", "block group", "block", "place")
 _ZONES = ("GEO_ID", "GEOID", "GEOID20", "GEOID10", "GEO.id")
+FORM = "US Census Bureau table"
 LEVEL = "summary_level"
 
 
@@ -64,7 +70,7 @@ def recognise(sheet: Sheet) -> Sheet | None:
     mixed = not levels.null_count and len(levels.unique()) > 1
     if mixed:
         sheet = sheet.with_columns({LEVEL: levels})
-    return replace(sheet, layout=Layout("US Census Bureau table", zone, None, titles, LEVEL if mixed else None))
+    return replace(sheet, layout=Layout(FORM, zone, partial(grids, titles), titles, LEVEL if mixed else None))
 
 
 def plain_codes(sheet: Sheet) -> Sheet:
@@ -73,3 +79,58 @@ def plain_codes(sheet: Sheet) -> Sheet:
         if name != LEVEL and any(re.match(PREFIX, text) for text in column.dictionary[:3].to_pylist()):
             sheet = sheet.rewritten(name, f"^{PREFIX}(.+)$", r"\1")
     return sheet
+
+
+def _headings(title: str) -> Headings:
+    return tuple(part.strip().rstrip(":") for part in title.split("!!") if part.strip() not in ("", "Estimate"))
+
+
+def grids(titles: dict[str, str], sheet: Sheet, zone: str) -> list[Grid]:
+    """A table for each table number. Without labels, a line is known by its code, and the first is the total."""
+    value = sheet.find("estimate") or sheet.find("value")
+    if long := bool(value and sheet.find("variable")):
+        areas, first, values = pivot(sheet, zone, ["variable"], [str(value)])
+        names = list(sheet.text("variable")[first])
+        if label := sheet.find("label"):
+            titles = dict(zip(names, sheet.text(label, required=True)[first], strict=True))
+    else:
+        names = [name for name in sheet.columns if _CODE.fullmatch(name) or name.startswith("Estimate!!")]
+        if not names:
+            return []
+        areas, _, values = pivot(sheet, zone, [], names)
+    values, tables = values.reshape(len(areas), -1), defaultdict(list)
+    for n, name in enumerate(names):
+        tables[code[1] if (code := _CODE.fullmatch(name)) else ""].append(n)
+    made = []
+    for table, own in tables.items():
+        if all("!!" in titles.get(names[n], "") for n in own):
+            headings = {n: _headings(titles[names[n]]) for n in own}
+        elif re.match(r"DP|CP|S\d", table) or not (long or re.search(r"_E?0+1[EN]?$", names[own[0]])):
+            continue
+        else:
+            headings = {n: ("Total",) + (names[n],) * (not re.search(r"_E?0+1[EN]?$", names[n])) for n in own}
+        topics = _topics(headings, values) if re.match(r"DP|CP|S\d", table) else [(table, _below_root(headings))]
+        for title, found in topics:
+            lines = [Line(headings[n][-1] if len(found) == 1 else names[n], (under,)) for n, under in found.items()]
+            made.append(Grid(title, [""], lines, areas, values[:, list(found)], long))
+    return made
+
+
+def _below_root(headings: dict[int, Headings]) -> dict[int, Headings]:
+    shared = len({own[:1] for own in headings.values()}) == 1
+    return {n: own[shared:] for n, own in headings.items()}
+
+
+def _topics(headings: dict[int, Headings], values: np.ndarray) -> Iterator[tuple[str, dict[int, Headings]]]:
+    """In a profile or a subject table, each run of lines that adds up to the heading above it."""
+    for top, above in headings.items():
+        below = {n: own[len(above) :] for n, own in headings.items() if n != top and own[: len(above)] == above}
+        nested = set(below.values())
+        parts = [n for n, own in below.items() if not any(own[:k] in nested for k in range(1, len(own)))]
+        parts = [n for n in parts if is_count(below[n][-1])]
+        while parts:
+            taken = leading(values[:, top], values, parts, 0, last=True)
+            if taken:
+                title = f"{': '.join(above)}: {below[parts[0]][-1]} to {below[parts[taken - 1]][-1]}"
+                yield title, {top: ()} | {n: below[n][-1:] for n in parts[:taken]}
+            parts = parts[taken or 1 :]
