@@ -34,7 +34,7 @@ class Column(Model):
 
 
 class SampleFile(Model):
-    """A file is taken for this one if it `has` all these columns."""
+    """A file is taken for this one if it `has` all these columns. `also` are read, but not by the recipe."""
 
     about: str
     has: list[str]
@@ -43,6 +43,7 @@ class SampleFile(Model):
     select: Expression | None = None
     filter: Expression | None = None
     keep: list[str] = []
+    also: list[str] = []
     columns: dict[str, Column] = {}
 
 
@@ -96,6 +97,7 @@ class Table(Lines):
     cells: dict[str, Expression] = {}
     total: str | None = None
     priority: float | None = None
+    use: Literal["held-out"] | None = None
 
 
 class Stock(Lines):

@@ -17,6 +17,7 @@ from comppop.starters.census.tables import Chosen, choose
 from comppop.starters.folders import Starter, write_new
 
 _SPEC, _BASELINE, _LOOKUP = "build.toml", "baseline.toml", "zones.csv"
+_SAMPLE, _MEMBERS = "sample.csv", "members.csv"
 
 
 def init_census(
@@ -28,7 +29,7 @@ def init_census(
     county: str | int | None = None,
     zones: str | None = None,
 ) -> Starter:
-    """Write `build.toml`, the counts that it fits and, for a sample of whole households, `baseline.toml`.
+    """Write `build.toml`, the data that it reads and, for a sample of whole households, `baseline.toml`.
 
     Args:
         recipe: `"us"`, `"england-wales"`, or a recipe file of your own.
@@ -65,11 +66,13 @@ def init_census(
     body = toml_section("", {"name": name, "year": year, "description": rules.description})
     body += toml_section("[geography]", geography) + _level(rules, sample, chosen, parents) + _stock(chosen)
     files = chosen.counts() | ({_LOOKUP: parents.to_csv(index_label="zone").encode()} if geography["lookup"] else {})
-    if rules.members:
+    files[_SAMPLE] = sample.extract()
+    if sample.members:
+        files[_MEMBERS] = sample.members.extract()
         files[_BASELINE] = _baseline(files | {_SPEC: body.encode()}, county is not None, notes).encode()
     else:
         notes.append(f"There is no {_BASELINE}, because a simulation needs a sample of whole households.")
-    heading = ["The files of counts beside this spec hold the columns that it reads, as they were published.", *notes]
+    heading = ["The CSV files beside this spec hold the columns that it reads, as they were published.", *notes]
     text = "".join(f"{toml_comment(line)}\n" for note in heading for line in textwrap.wrap(note, 118))
     write_new(Path(out), files | {_SPEC: f"{text}\n{body.rstrip()}\n".encode()})
     return Starter(Path(out) / _SPEC, notes)
@@ -101,8 +104,10 @@ def _account(chosen: Chosen, recipe: Recipe, tables: list[Path]) -> list[str]:
         else:
             notes.append(Caution(f"No table gives {topic}. {choice.item.about}"))
     read = {topic for topic, choice in chosen.topics.items() if choice.located.columns}
+    read |= {table.topic for table in recipe.table if read & set(table.unless)}
     notes += [f"Missing for {topic}: {what}." for topic, what in recipe.wanted.items() if topic not in read]
-    everyone = [topic for topic, own in chosen.topics.items() if isinstance(own.item, Table) and own.item.everyone]
+    tables_used = [own.item for own in chosen.topics.values() if isinstance(own.item, Table)]
+    everyone = [table.topic for table in tables_used if table.everyone and not table.use]
     if recipe.quarters and everyone and not chosen.has_quarters:
         problem = f"The tables for {listing(everyone)} count people in group quarters, but nothing says how many"
         notes.append(Caution(f"{problem}, so those people are put in households. Add a table of group quarters."))
@@ -131,9 +136,9 @@ def _level(recipe: Recipe, sample: Sampled, chosen: Chosen, parents: pd.DataFram
         "filter": " and ".join(f"({test})" for test in tests if test) or None,
         "pool": pools[0] if pools else None,
     }
-    text += sample.section(f"[{level}.sample]", entries)
+    text += sample.section(f"[{level}.sample]", _SAMPLE, entries)
     if sample.members:
-        text += sample.members.section(f"[{level}.members]", {"household": sample.members.declared.id})
+        text += sample.members.section(f"[{level}.members]", _MEMBERS, {"household": sample.members.declared.id})
     if quarters and chosen.has_quarters:
         text += toml_section(f"[{level}.quarters]", {"kind": quarters.kind})
     return text + chosen.sections(level)

@@ -4,6 +4,8 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
+import pandas as pd
+
 from comppop.errors import Caution, InputError, listing
 from comppop.expressions import fold, names, parse
 from comppop.io.sheet import Sheet
@@ -26,11 +28,23 @@ class Sampled:
         own = {"members": self.members.known if self.members else set()}
         return all(fold(name.name) in own.get(name.owner or "", self.known) for name in names(parse(expression)))
 
-    def section(self, header: str, entries: dict[str, Any]) -> str:
+    def extract(self) -> bytes:
+        """The file with only the columns that are read, which makes each build much faster."""
+        declared = self.declared
+        tests = [way if isinstance(way, str) else f"`{way['from']}`" for way in self.made.values()]
+        tests += filter(None, (declared.select, declared.filter))
+        read = [name.name for test in tests for name in names(parse(test)) if not name.owner]
+        read += [declared.id, declared.weight or "", *declared.has, *declared.keep, *declared.also]
+        wanted = set(map(self.sheet.find, read))
+        frame = pd.DataFrame({name: self.sheet.text(name) for name in self.sheet.columns if name in wanted})
+        return frame.to_csv(index=False).encode()
+
+    def section(self, header: str, file: str, entries: dict[str, Any]) -> str:
         declared = self.declared
         keep = [name for name in declared.keep if self.has(name)]
         keep += [name for name in self.made if declared.columns[name].keep]
-        text = toml_section(header, {"file": self.sheet.path.resolve().as_posix(), **entries, "keep": keep})
+        source = f"some columns of {self.sheet.path.resolve().as_posix()}; name that file to use others"
+        text = toml_section(header, {"file": file, **entries, "keep": keep}, {"file": source})
         for name, way in sorted(self.made.items(), key=lambda item: isinstance(item[1], str)):
             about = declared.columns[name].about
             text += f"{toml_comment(about)}\n" * bool(about)

@@ -65,6 +65,7 @@ class Chosen:
                     "of": table.of,
                     "where": table.where,
                     "priority": table.priority,
+                    "use": table.use,
                     "by": table.by or None,
                     "columns" if table.by else "cells": choice.located.entries,
                 }
