@@ -147,6 +147,27 @@ def test_one_county(tmp_path, county):
     assert pd.read_csv(tmp_path / "out/tract-counts.csv", dtype=str)["zone"].tolist() == TRACTS[2:]
 
 
+def test_a_zip_of_several_tables_and_an_out_folder_among_the_downloads(tmp_path):
+    folder = download(tmp_path / "in")
+    with zipfile.ZipFile(folder / "tables.zip", "w") as archive:
+        for path in list(folder.glob("ACS*")):
+            archive.write(path, path.name)
+            path.unlink()
+    first = comppop.init_census("us", folder, folder / "mine")
+    assert spec_of(first)["stock"]["vacant"] == "B25002_003E"
+    assert comppop.init_census("us", folder, folder / "mine") == first
+
+
+def test_a_sample_with_no_group_quarters_builds_households_and_warns(tmp_path):
+    profile(folder := download(tmp_path / "in"), 5)
+    for name, frame in (("h", HOMES[:210]), ("p", PEOPLE[:-30])):
+        (folder / f"csv_{name}al.zip").unlink()
+        frame.to_csv(folder / f"{name}.csv", index=False)
+    starter = comppop.init_census("us", folder, tmp_path / "out")
+    assert any(isinstance(note, Caution) and "put in households" in note for note in starter.notes)
+    assert comppop.build(starter.path).persons["household_id"].notna().all()
+
+
 def test_bad_input_is_named_and_nothing_is_written(tmp_path):
     folder, out = download(tmp_path / "in"), tmp_path / "out"
     for recipe, options, message in (

@@ -1,15 +1,17 @@
 """Tell what each file in a folder of downloads is, from its columns."""
 
 import re
-import zipfile
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 import numpy as np
 import pandas as pd
 
 from comppop.errors import Caution, InputError, listing
+from comppop.io.archives import data_members, members
 from comppop.io.files import Files
+from comppop.io.kinds import MANIFEST, read_manifest
 from comppop.io.sheet import Sheet
 from comppop.spec.sources import Table
 from comppop.starters.census.model import Recipe
@@ -45,9 +47,9 @@ def read_downloads(folder: Path, recipe: Recipe) -> Downloads:
     if not folder.is_dir():
         raise InputError("this is not a folder", "Name the folder that holds the census files.", folder)
     found, unused = Downloads(folder), []
-    for path in sorted(folder.rglob("*")):
+    for path in _files(folder):
         name = path.relative_to(folder)
-        if path.is_file() and path.suffix.lower() in (*_ROWS, *_SHAPES) and not re.search(r"(^|/)\.", name.as_posix()):
+        if path.suffix.lower() in (*_ROWS, *_SHAPES) and not re.search(r"(^|/)\.", name.as_posix()):
             try:
                 if not _take(found, path, recipe):
                     unused.append(name.as_posix())
@@ -65,6 +67,17 @@ def read_downloads(folder: Path, recipe: Recipe) -> Downloads:
     return found
 
 
+def _files(folder: Path) -> Iterator[Path]:
+    """Each table in a zip of several is a file of its own. Folders that comppop wrote are passed over."""
+    ours = [path.parent for name in ("build.toml", MANIFEST) for path in folder.glob(f"*/{name}")]
+    ours = [own for own in ours if (own / "sample.csv").is_file() or read_manifest(own)]
+    for path in sorted(folder.rglob("*")):
+        if path.is_file() and not any(own in path.parents for own in ours):
+            inner = data_members(members(path)) if path.suffix.lower() == ".zip" and not _holds_shapes(path) else []
+            parts = len({PurePosixPath(name).stem[:-1] for name in inner}) <= 1 and not re.search(r"\d\.", str(inner))
+            yield from [path] if len(inner) < 2 or parts else (path / name for name in inner)
+
+
 def _take(found: Downloads, path: Path, recipe: Recipe) -> bool:
     if _holds_shapes(path):
         from comppop.io.spatial import read_features
@@ -73,7 +86,7 @@ def _take(found: Downloads, path: Path, recipe: Recipe) -> bool:
         return True
     if path.suffix.lower() == ".json" and _start(path).lstrip().startswith(b"{"):
         return False
-    sheet = Files(path.parent).sheet(Table(file=path.name))
+    sheet = Files(path.parent).sheet(Table.model_validate({"file": path.name}))
     for role, wanted in (("members", recipe.members), ("sample", recipe.sample)):
         if wanted and all(map(sheet.find, wanted.has)):
             if (first := found.samples.setdefault(role, sheet)) is not sheet:
@@ -98,14 +111,15 @@ def _take(found: Downloads, path: Path, recipe: Recipe) -> bool:
 
 
 def _start(path: Path) -> bytes:
+    if not path.is_file():
+        return b""
     with path.open("rb") as file:
         return file.read(1000)
 
 
 def _holds_shapes(path: Path) -> bool:
-    if path.suffix.lower() == ".zip" and zipfile.is_zipfile(path):
-        with zipfile.ZipFile(path) as archive:
-            return any(name.lower().endswith(_SHAPES) for name in archive.namelist())
+    if path.suffix.lower() == ".zip":
+        return any(name.lower().endswith(_SHAPES) for name in members(path))
     if path.suffix.lower() == ".json":
         return b'"FeatureCollection"' in _start(path)
     return path.suffix.lower() in _SHAPES

@@ -53,7 +53,7 @@ def _shifts(item: Lines, data: Gathered) -> list[int]:
         family, line = _parts(anchor)
         if labelled := sorted(name for name in data.labels if _parts(name)[0] == family):
             matching = (name for name in labelled if re.search(pattern, data.labels[name], re.IGNORECASE))
-            return [_parts(name)[1] - line for name in matching][:1]
+            return [_parts(name)[1] - line for name in matching][:1] or item.shifts
     return item.shifts
 
 

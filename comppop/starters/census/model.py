@@ -72,8 +72,8 @@ class Quarters(Model):
 class Lines(Model):
     """Something that reads columns of the census tables. Of those with one `topic`, the first that can is used.
 
-    `anchor` maps a column to a pattern for its label. It and the columns after it move to where that label is. In a
-    file without labels, they move by the first of the `shifts` that passes `check`.
+    `anchor` maps a column to a pattern for its label. It and the columns after it move to where that label is. Where
+    no label matches, they move by the first of the `shifts` that passes `check`.
     """
 
     topic: str

@@ -109,8 +109,8 @@ def _account(chosen: Chosen, recipe: Recipe, tables: list[Path]) -> list[str]:
     tables_used = [own.item for own in chosen.topics.values() if isinstance(own.item, Table)]
     everyone = [table.topic for table in tables_used if table.everyone and not table.use]
     if recipe.quarters and everyone and not chosen.has_quarters:
-        problem = f"The tables for {listing(everyone)} count people in group quarters, but nothing says how many"
-        notes.append(Caution(f"{problem}, so those people are put in households. Add a table of group quarters."))
+        problem = f"The tables for {listing(everyone)} include group quarters, of which there is no count or no record"
+        notes.append(Caution(f"{problem}, so those people are put in households. Add what is missing."))
     used = {name for choice in chosen.topics.values() for name in chosen.files_of(choice)}
     if spare := [path.name for path in tables if path.name not in used]:
         reason = "they are for other areas or years, or add no table that the recipe fits"

@@ -8,6 +8,7 @@ import pandas as pd
 
 from comppop.errors import Caution, InputError, listing
 from comppop.expressions import fold, names, parse
+from comppop.io.labels import match_labels
 from comppop.io.sheet import Sheet
 from comppop.io.toml_text import toml_comment, toml_key, toml_section, toml_value
 from comppop.starters.census.downloads import Downloads, year_in
@@ -27,6 +28,13 @@ class Sampled:
     def has(self, expression: str) -> bool:
         own = {"members": self.members.known if self.members else set()}
         return all(fold(name.name) in own.get(name.owner or "", self.known) for name in names(parse(expression)))
+
+    def has_values(self, name: str) -> bool:
+        """Whether a column can be made and, if it is a recode, whether any record gets a label."""
+        if not isinstance(way := self.made.get(name), dict):
+            return self.has(name)
+        values = [value for own in way["labels"].values() for value in (own if isinstance(own, list) else [own])]
+        return bool((match_labels(self.sheet.typed(way["from"]), values) >= 0).any())
 
     def extract(self) -> bytes:
         """The file with only the columns that are read, which makes each build much faster."""

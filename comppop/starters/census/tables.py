@@ -1,6 +1,6 @@
 """Choose the zones, and for each topic the best table that the folder and the sample allow."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
@@ -95,13 +95,14 @@ def choose(
 
 
 def _topics(recipe: Recipe, geography: str, gathered: dict[str, Gathered], sample: Sampled) -> Chosen:
-    chosen = Chosen(geography, {geography: gathered[geography]})
+    notes: list[str] = []
+    chosen = Chosen(geography, {geography: _with_totals(recipe, gathered[geography], notes)}, notes=notes)
     for name, width in recipe.geographies[geography].within.items():
         parents = chosen.zones.astype(str).str[:width].unique()
         if name in gathered and len(parents) and parents.isin(gathered[name].counts.index).all():
             data = gathered[name]
-            whole = Gathered(data.counts.loc[parents], data.files, data.labels)
-            if _covers(recipe, gathered[geography], whole):
+            whole = replace(data, counts=data.counts.loc[parents])
+            if _covers(recipe, chosen.data[geography], whole):
                 chosen.data[name] = whole
     failed: dict[str, str] = {}
     items: list[Table | Stock] = [*recipe.table, *recipe.stock]
@@ -111,7 +112,7 @@ def _topics(recipe: Recipe, geography: str, gathered: dict[str, Gathered], sampl
             if topic in chosen.topics or (zonal and name != geography) or not _suits(item, sample, chosen, recipe):
                 continue
             for located in locate(item, chosen.data[name]):
-                if located:
+                if located and not (zonal and topic != items[0].topic and _has_blanks(chosen, located)):
                     chosen.topics[topic] = Choice(item, name, located)
                     break
                 failed.setdefault(topic, item.about)
@@ -119,6 +120,24 @@ def _topics(recipe: Recipe, geography: str, gathered: dict[str, Gathered], sampl
             note = f"Not used for {topic}, because its lines are blank or do not add up to its total: {failed[topic]}"
             chosen.notes.append(Caution(note))
     return chosen
+
+
+def _has_blanks(chosen: Chosen, located: Located) -> bool:
+    return bool(chosen.data[chosen.geography].counts[located.columns].isna().any(axis=None))
+
+
+def _with_totals(recipe: Recipe, data: Gathered, notes: list[str]) -> Gathered:
+    """Only the areas that some table of totals has a count for."""
+    tables = [table for table in recipe.table if table.topic == recipe.table[0].topic]
+    known = pd.Series(False, data.counts.index)
+    for located in filter(None, (located for table in tables for located in locate(table, data))):
+        known |= data.counts[located.columns].notna().all(axis=1)
+    if known.any() and not known.all():
+        lost = data.counts.index[~known]
+        notes.append(
+            Caution(f"{len(lost):,} areas are not built, because no table gives their total: {listing(lost)}.")
+        )
+    return replace(data, counts=data.counts[known]) if known.any() else data
 
 
 def _covers(recipe: Recipe, zones: Gathered, parents: Gathered) -> bool:
@@ -133,7 +152,7 @@ def _suits(item: Table | Stock, sample: Sampled, chosen: Chosen, recipe: Recipe)
     if isinstance(item, Stock):
         return True
     if item.of == "quarters":
-        return recipe.quarters is not None and sample.has(recipe.quarters.kind)
+        return recipe.quarters is not None and sample.has_values(recipe.quarters.kind)
     units = sample.members if item.of and sample.members else sample
     tests = [*item.by, *item.cells.values(), item.where or "true"]
     return all(map(units.has, tests))
