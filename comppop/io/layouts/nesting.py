@@ -75,7 +75,7 @@ def by_sums(labels: Sequence[str], total: np.ndarray, values: np.ndarray, roundi
         # Bands that lie within a line but fall short of it are only remarks on it.
         whole = gap(values[:, line], values[:, roots[:taken]].sum(axis=1), taken, rounding) <= 1
         parts[line], roots = roots[: taken * whole], [line, *roots[taken:]]
-    if not (taken := leading(total, values, roots, rounding, last=True)):
+    if not (taken := leading(total, values, roots, 1.5 * rounding, last=True)):
         return {line: (labels[line],) for line in range(leading(total, values, range(len(labels)), rounding, True))}
     found: dict[int, Headings] = {line: (labels[line],) for line in roots[:taken]}
     for line in range(len(labels)):
