@@ -62,3 +62,19 @@ def test_rows_with_no_codes_are_numbered(tmp_path):
 def test_a_long_table_of_the_region_is_not_numbered(tmp_path):
     starter = started(tmp_path, a_csv="age,count\n5,2\n30,3\n70,4\n")
     assert list(comppop.build(starter.path).zones["zone"]) == ["region"]
+
+
+def test_a_download_is_read_by_its_headings_and_sets_the_zones(tmp_path):
+    download = (
+        "GEO_ID,NAME,B01001_001E,B01001_002E,B01001_003E\n"
+        "Geography,Geographic Area Name,Estimate!!Total:,Estimate!!Total:!!Male,Estimate!!Total:!!Female\n"
+        "1400000US99001000100,One,5,2,3\n1400000US99001000200,Two,9,4,5\n"
+    )
+    starter = started(tmp_path, a_csv=download, elsewhere_csv="zone,total\nA,1\nB,2\nC,4\n")
+    assert comppop.build(starter.path).persons["sex"].value_counts().to_dict() == {"Female": 8, "Male": 6}
+    assert "elsewhere.csv is not used: its areas" in starter.notes[-1]
+
+
+def test_columns_of_codes_are_set_out_as_cells(tmp_path):
+    starter = started(tmp_path, a_csv="GEOID,DP05_0002E,DP05_0003E\n5000100325,5,6\n5000108575,7,8\n")
+    assert '# cells.DP05_0003E = "?"' in starter.path.read_text()

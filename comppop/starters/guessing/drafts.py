@@ -1,13 +1,15 @@
 """The text of a table's section: ready to use, or commented out with blanks to fill in."""
 
+import re
 from typing import Any
 
 from comppop.errors import listing
 from comppop.io.tables import is_total
-from comppop.io.toml_text import toml_comment, toml_key, toml_section
+from comppop.io.toml_text import toml_comment, toml_key, toml_section, toml_value
 from comppop.starters.guessing.tables import Guess
 
 _MOST_LABELS = 130
+_LINE_CODE = re.compile(r"[A-Z]+\d+\w*_E?\d{3,4}E?")
 
 
 def table_section(header: str, entries: dict[str, Any], guess: Guess) -> str:
@@ -15,11 +17,35 @@ def table_section(header: str, entries: dict[str, Any], guess: Guess) -> str:
     comments = dict.fromkeys(("geography", "zone", "of", "by", "count", "cells"), "GUESS")
     if rivals := [rival for match in guess.matches.values() for rival in match.rivals[:3]]:
         comments["by"] += f": the labels also suit {listing(rivals)}"
-    return toml_section(header, entries | {"by": guess.by(columns)} | guess.shape.keys, comments)
+    return _topics(guess) + toml_section(header, entries | {"by": guess.by(columns)} | guess.shape.keys, comments)
+
+
+def _topics(guess: Guess) -> str:
+    if len(topics := guess.shape.topics) < 2:
+        return ""
+    intro = (
+        f"The next file holds {len(topics):,} tables. To fit another, copy its section with a 'name' and one of these:"
+    )
+    return "".join(f"{toml_comment(line)}\n" for line in (intro, *(f"  topic = {toml_value(t)}" for t in topics)))
 
 
 def draft_section(header: str, entries: dict[str, Any], guess: Guess, reason: str) -> str:
     """Once its lines are uncommented and each ? is replaced, this is a table like any other."""
+    labels = next(iter(guess.shape.variables.values()), [])
+    coded = guess.shape.wide and (len(labels) > _MOST_LABELS or all(map(_LINE_CODE.fullmatch, labels)))
+    keys, lines = ({}, _cells(guess, labels)) if coded and not guess.matches else _labels(guess)
+    head = toml_section(header, entries | keys).strip().split("\n")
+    intro = f"FILL IN: {reason}. To use this table, mend the lines below and uncomment them."
+    return _topics(guess) + "\n".join(map(toml_comment, (intro, *head, *lines))) + "\n\n"
+
+
+def _cells(guess: Guess, columns: list[str]) -> list[str]:
+    """Columns that are codes, or too many to be one variable, are each given a test."""
+    hint = f"Keep the columns that you want, each with a test of the sample's {listing(guess.attributes.values, 20)}."
+    return [toml_comment(hint), *(f'cells.{toml_key(column)} = "?"' for column in columns)]
+
+
+def _labels(guess: Guess) -> tuple[dict[str, Any], list[str]]:
     shape, attributes = guess.shape, guess.attributes
     columns: dict[str, str] = {}
     lines, stem = [], shape.sheet.path.stem
@@ -38,7 +64,4 @@ def draft_section(header: str, entries: dict[str, Any], guess: Guess, reason: st
             lines.append(key + toml_section("", {label: test}).strip())
         if len(labels) > _MOST_LABELS:
             lines.append(toml_comment(f"There are {len(labels) - _MOST_LABELS:,} more labels. Pick some in 'cells'."))
-    keys = {key: value for key, value in shape.keys.items() if key != "columns" or len(value or ()) <= _MOST_LABELS}
-    head = toml_section(header, entries | {"by": guess.by(columns)} | keys).strip().split("\n")
-    intro = toml_comment(f"FILL IN: {reason}. To use this table, mend the lines below and uncomment them.")
-    return "\n".join([intro, *map(toml_comment, (*head, *lines))]) + "\n\n"
+    return {"by": guess.by(columns)} | shape.keys, lines

@@ -4,6 +4,8 @@ import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from comppop.expressions import fold
 from comppop.io.sheet import Sheet
 from comppop.io.tables import is_total
@@ -25,6 +27,7 @@ def find_lookup(
         column = column_of(sheet, zones)
         if column is None or len(codes_in(sheet, column)) < len(sheet):
             continue
+        sheet = sheet.rows(np.asarray(sheet.text(column).isin(zones)))
         coarser = [
             name
             for name, values in sheet.columns.items()

@@ -4,6 +4,7 @@ import os
 import re
 import tempfile
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -47,6 +48,8 @@ def init(
     if not draft.fitted:
         mend = "Complete one that is marked FILL IN." if "# FILL IN" in body else "Add one: see docs/spec.md."
         errors = [f"no table is in use yet. {mend}"]
+        if any(sheet.layout for sheet in found.sheets.values()):
+            notes.append("If these are a census's own files, a recipe may know their codes: try comppop init --census.")
     elif any("count the same units" in error for error in errors):
         note = (
             "The tables' totals are far apart, and will be scaled to their mean. Check that they count the same units."
@@ -73,10 +76,17 @@ class _Draft:
     def section(self) -> str:
         return self.level if self.level in CORE_LEVELS else f"units.{self.level}"
 
-    @property
+    @cached_property
     def main(self) -> Shape | None:
-        """The table whose areas are the zones."""
-        guesses = self.found.guesses.values()
+        """The table whose areas are the zones. One of totals alone counts only if another file has its areas."""
+        sheets = self.found.sheets.values()
+        guesses = [
+            g
+            for g in self.found.guesses.values()
+            if g.shape.variables or any(column_of(s, g.shape.areas) for s in sheets if s is not g.shape.sheet)
+        ]
+        if not any(guess.is_usable for guess in guesses):
+            guesses = list(self.found.guesses.values())
         best = max(guesses, key=lambda g: (g.is_usable, bool(g.shape.zone), len(g.shape.areas)), default=None)
         return best.shape if best else None
 
@@ -135,13 +145,13 @@ class _Draft:
 
     def tables(self) -> str:
         ready, drafts, main, header = "", "", self.main, f"[[{self.section}.tables]]"
-        stems = [path.name.split(".")[0] for path in self.found.guesses]
+        stems = {path: Path(path.name.removesuffix(".gz")).stem for path in self.found.guesses}
         for path, guess in self.found.guesses.items():
             assert main
             shape, area = guess.shape, self._area(guess.shape, main)
             entries = {
                 "file": self.name_of(path),
-                "name": self.name_of(path) if stems.count(path.name.split(".")[0]) > 1 else None,
+                "name": self.name_of(path) if list(stems.values()).count(stems[path]) > 1 else None,
                 "geography": None if area == ZONE else area,
                 "zone": shape.zone if shape.zone != main.zone else None,
                 "of": "members" if guess.members else None,
@@ -165,7 +175,9 @@ class _Draft:
 
 def _described(guess: Guess) -> str:
     columns = [match.column for match in guess.matches.values()]
-    text = f"a table of {listing(columns) or 'totals'} for {max(len(guess.shape.areas), 1):,} areas"
+    areas, topics = len(guess.shape.areas), len(guess.shape.topics)
+    text = f"a table of {listing(columns) or 'totals'} for {f'{areas:,} areas' if areas > 1 else 'one area'}"
+    text += f", among {topics:,} tables that the spec lists" * (topics > 1)
     left = [name for name in guess.shape.variables if name not in guess.matches]
     return text + f", added up over {listing(left)}, whose labels match no column of the sample" * bool(left)
 
@@ -178,7 +190,7 @@ def _obstacle(guess: Guess, area: str | None) -> str:
         reasons.append(unmatched or "two of its variables match the same column of the sample")
     if area is None:
         like = listing(sorted(shape.areas)[:1])
-        reasons.append(f"its {len(shape.areas):,} areas, such as {like}, are neither the zones nor those of a lookup")
+        reasons.append(f"its areas, such as {like}, are neither the zones nor those of a lookup")
     return ", and ".join(reasons)
 
 

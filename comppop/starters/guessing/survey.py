@@ -90,7 +90,7 @@ def _open(files: Files, path: Path, found: Survey) -> None:
     elif _ABOUT.search(path.name):
         found.unused[path] = "by its name, it describes other files"
     elif path.suffix.lower() not in _LABELLED:
-        found.sheets[path] = files.sheet(Table(file=str(path)))
+        found.sheets[path] = files.sheet(Table.model_validate({"file": str(path)}))
     else:
         found.unused[path] = "it is a survey file, not a table"
 

@@ -8,6 +8,7 @@ from comppop.errors import InputError
 from comppop.expressions import find_name, parse_band
 from comppop.io.count_columns import companions
 from comppop.io.files import Files
+from comppop.io.layouts.nesting import is_count
 from comppop.io.sheet import Sheet
 from comppop.io.tables import _TIME as TIME
 from comppop.io.tables import is_total, read_counts
@@ -25,6 +26,7 @@ class Shape:
     """A table apart from any sample. `variables` has the labels of each, and `keys` what else the spec must say.
 
     The one variable of a `wide` table has no name of its own. `twins` are columns that say the same as a variable.
+    `topics` are the titles of all the tables in a publisher's file.
     """
 
     sheet: Sheet
@@ -34,6 +36,7 @@ class Shape:
     keys: dict[str, Any] = field(default_factory=dict)
     wide: bool = False
     twins: dict[str, list[str]] = field(default_factory=dict)
+    topics: list[str] = field(default_factory=list)
 
     @property
     def is_numbered(self) -> bool:
@@ -67,16 +70,22 @@ class Guess:
 
 def guess_table(files: Files, sheet: Sheet, attributes: Attributes, members: Attributes | None) -> Guess:
     """Raises an `InputError` that says why, if the file is no table of counts."""
-    if sheet.layout and sheet.layout.grids:
+    zone = _zone_column(sheet, [attributes, *filter(None, [members])])
+    try:
         shape = _published(files, sheet)
-    else:
-        shape = _plain(sheet, _zone_column(sheet, [attributes, *filter(None, [members])]))
+    except InputError:
+        # An edited download can still be a plain long table.
+        if not any(map(_COUNT.fullmatch, sheet.columns)):
+            raise
+        shape = None
+    shape = shape or _plain(sheet, zone)
     guesses = [_matched(shape, attributes), *([replace(_matched(shape, members), members=True)] if members else [])]
     return max(guesses, key=lambda guess: (guess.is_usable, sum(match.merit for match in guess.matches.values())))
 
 
 def _matched(shape: Shape, attributes: Attributes) -> Guess:
-    matches, variables, stem = {}, {}, shape.sheet.path.stem
+    matches: dict[str, Match] = {}
+    variables, stem = {}, shape.sheet.path.stem
     for name, labels in shape.variables.items():
         choices = {name: labels} | {twin: _labels(shape.sheet, twin) for twin in shape.twins.get(name, ())}
         found = ((n, attributes.match(n, own, stem)) for n, own in choices.items())
@@ -90,11 +99,20 @@ def _labels(sheet: Sheet, name: str) -> list[str]:
     return list(sheet.text(name).categories)
 
 
-def _published(files: Files, sheet: Sheet) -> Shape:
-    assert sheet.layout
-    read = read_counts(files, Table(file=str(sheet.path)), ZONE)
+def _published(files: Files, sheet: Sheet) -> Shape | None:
+    layout = sheet.layout
+    if not layout or not layout.grids:
+        return None
+    estimates = [title.partition("!!")[2] for title in layout.titles.values() if title.startswith("Estimate")]
+    if estimates and not any(map(is_count, estimates)):
+        raise InputError("its figures are not counts", "They can be the zones' 'attributes' in [geography].")
+    if not (grids := layout.grids(sheet, layout.zone)):
+        return None
+    topics = [grid.title for grid in grids if is_count(grid.lines[0].name)]
+    keys = {"topic": topics[0]} if len(topics) > 1 else {}
+    read = read_counts(files, Table.model_validate({"file": str(sheet.path), **keys}), ZONE)
     variables = {name: list(dict.fromkeys(labels)) for name, labels in read.labels.items()}
-    return Shape(sheet, sheet.layout.zone, set(read.areas), variables)
+    return Shape(sheet, layout.zone, set(read.areas), variables, keys, topics=topics)
 
 
 def _zone_column(sheet: Sheet, samples: list[Attributes]) -> str | None:
