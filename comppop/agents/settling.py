@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from comppop.agents.kernels import looked_up
 from comppop.agents.meanings import ADULT, CHILD, HEAD, PARTNER, RELATIVE, UNRELATED
 from comppop.agents.state import State
 from comppop.population import PARENTS
@@ -59,13 +60,15 @@ def _foster(state: State, minors: np.ndarray) -> None:
     if not len(minors):
         return
     persons = state.persons
-    adults = persons.living(persons["age"] >= ADULT)
-    if not len(adults):
+    near, age = np.isin(np.arange(state.zones.size), state.zone_of("persons", minors)), persons["age"]
+    suited = (age >= _FOSTER_AGES[0]) & (age < _FOSTER_AGES[1])
+    carers = persons.living(suited & near[state.households["_zone"]][persons["_up"]])
+    if np.count_nonzero(np.bincount(zone := state.zone_of("persons", carers))) < near.sum():
+        carers = persons.living(suited) if len(persons.living(suited)) else persons.living(age >= ADULT)
+        zone = state.zone_of("persons", carers)
+    if not len(carers):
         state.remove(minors, "out-migration")
         return
-    suited = adults[(persons["age"][adults] >= _FOSTER_AGES[0]) & (persons["age"][adults] < _FOSTER_AGES[1])]
-    carers = suited if len(suited) else adults
-    zone = state.zone_of("persons", carers)
     counts, own = np.bincount(zone, minlength=state.zones.size), state.zone_of("persons", minors)
     carers = carers[np.argsort(zone.astype(np.min_scalar_type(state.zones.size)), kind="stable")]
     start, size = (
@@ -83,9 +86,8 @@ def close_year(state: State) -> dict[str, np.ndarray]:
     settle(state)
     if state.housed:
         send_back(state)
-        living = persons.living()
-        now, before = state.ids("persons", living, "dwellings"), persons["_home_before"][living]
-        moved = living[(now != before) & (before != -1)]
+        homes, before = state.ids("households", np.arange(state.households.size), "dwellings"), persons["_home_before"]
+        moved = persons.living((looked_up(homes, persons["_up"]) != before) & (before != -1))
         state.log("move", "persons", moved, from_zone=persons["_zone_before"][moved])
         if "moved_year" not in persons:
             persons.create("moved_year", np.nan)
@@ -93,7 +95,7 @@ def close_year(state: State) -> dict[str, np.ndarray]:
     persons["_came_from"][:] = -1
     new = {name: level.compact() for name, level in state.levels.items()}
     for name, parent in PARENTS.items():
-        state.levels[name]["_up"][:] = new[parent][state.levels[name]["_up"]]
+        state.levels[name]["_up"][:] = looked_up(new[parent], state.levels[name]["_up"])
     state.derived.clear()
     return new
 

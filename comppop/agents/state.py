@@ -123,9 +123,9 @@ class State:
         """Whatever happens from here, between steps too, goes to the coming year's account."""
         self.journal, self._issued = Journal(), {}
         self.counted = {name: 0 * counts for name, counts in self.counted.items()}
-        everyone = np.arange(self.persons.size)
-        self.persons["_home_before"][:] = self.ids("persons", everyone, "dwellings")
-        self.persons["_zone_before"][:] = self.zone_of("persons", everyone)
+        homes = self.ids("households", np.arange(self.households.size), "dwellings")
+        self.persons["_home_before"][:] = looked_up(homes, self.persons["_up"])
+        self.persons["_zone_before"][:] = self.zone_of("persons", np.arange(self.persons.size))
 
     def rows_above(self, level: str, rows: np.ndarray, ancestor: str) -> np.ndarray:
         while level != ancestor:
@@ -181,7 +181,10 @@ class State:
 
     def with_role(self, role: int) -> np.ndarray:
         """Each household's head or partner, or -1."""
-        return one_under(self.persons["_up"], self.persons["_alive"] & (self.relation() == role), self.households.size)
+        if (entry := ("households", f"with role {role}")) not in self.derived:
+            counted = self.persons["_alive"] & (self.relation() == role)
+            self.derived[entry] = one_under(self.persons["_up"], counted, self.households.size)
+        return self.derived[entry]
 
     def dependants(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The minors who live with their mother, if she is among `rows`, and her position there."""
@@ -266,7 +269,9 @@ class State:
 
     def occupants(self) -> np.ndarray:
         """Each dwelling's household, or -1."""
-        return one_under(self.households["_up"], self.households["_alive"], self.dwellings.size)
+        if (entry := ("dwellings", "occupants")) not in self.derived:
+            self.derived[entry] = one_under(self.households["_up"], self.households["_alive"], self.dwellings.size)
+        return self.derived[entry]
 
 
 def saved_memory(population: Population, part: Part | None) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from comppop.io.parquet import open_writer, to_arrow
 from comppop.io.store import Tables, _damaged
 from comppop.population import Population
 
-_ROWS_AT_ONCE, _ROWS_IN_A_RUN = 65_536, 16_384
+_ROWS_AT_ONCE, _ROWS_IN_A_RUN = 32_768, 16_384
 
 
 def detached(population: Population, steady: bool = False) -> Population:

@@ -25,9 +25,12 @@ def _couples(market: Market) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     state = market.state
     head, partner = state.with_role(HEAD), state.with_role(PARTNER)
     head, partner = head[partner >= 0], partner[partner >= 0]
-    swap = state.meanings.read(state.persons, "sex", head) < state.meanings.read(state.persons, "sex", partner)
-    married = [state.meanings.read(state.persons, "marital_status", rows) == MARRIED for rows in (head, partner)]
-    return np.where(swap, head, partner), np.where(swap, partner, head), married[0] & married[1]
+    sex, married = (
+        state.meanings.read(state.persons, "sex"),
+        state.meanings.read(state.persons, "marital_status") == MARRIED,
+    )
+    swap = sex[head] < sex[partner]
+    return np.where(swap, head, partner), np.where(swap, partner, head), married[head] & married[partner]
 
 
 def _log_both(market: Market, event: str, first: np.ndarray, second: np.ndarray) -> None:

@@ -69,7 +69,12 @@ def work(market: Market) -> None:
     adults = persons.living(persons["age"] >= youngest)
     age, status = persons["age"][adults], state.meanings.read(persons, "employment", adults)
     qualified = persons["_qualified"][adults]
-    entering = (bands_of(age, AGES) != bands_of(age - 1, AGES)) | (status == TOO_YOUNG) | (age == youngest) | qualified
+    entering = (
+        (bands_of(age, np.column_stack([AGES, AGES + 1]).ravel()) % 2 == 1)
+        | (status == TOO_YOUNG)
+        | (age == youngest)
+        | qualified
+    )
     persons["_qualified"][:] = False
     redrawn = np.flatnonzero(rates.happens("work_change", "persons", adults) | entering)
     rows = adults[redrawn]
