@@ -1,5 +1,6 @@
 """Tie a table to a sample: which records fall in which cells."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from comppop.errors import SHOWN, Caution, Faults, InputError, listing, located,
 from comppop.expressions import Column, Name, Scope, evaluate_mask, evaluate_numbers, find_name, fold, parse, parse_band
 from comppop.expressions.bands import DATE, DOTTED, numbers_in
 from comppop.io.labels import doubtful_bands, match_labels, mistyped
+from comppop.io.layouts.us import PREFIX
 from comppop.io.samples import scopes
 from comppop.io.tables import Counts, is_total
 from comppop.spec.sources import Table
@@ -228,6 +230,9 @@ def _check_match(
 
 def by_area(read: Counts, table: Table, areas: Areas, notes: list[str]) -> np.ndarray:
     """The counts in the order of the geography's areas."""
+    if not set(areas.codes) & set(read.areas):
+        # A stored population may have codes with the Census Bureau's prefix, which tables lose as they are read.
+        areas = replace(areas, codes=[re.sub(f"^{PREFIX}", "", code) for code in areas.codes])
     position = pd.Index(areas.codes).get_indexer(read.areas)
     strays = [code for code, n, row in zip(read.areas, position, read.counts, strict=True) if n < 0 and np.nansum(row)]
     if strays:

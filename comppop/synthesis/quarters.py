@@ -26,7 +26,8 @@ def reconcile_with_quarters(sample: Microdata, tables: list[Constraint], zones: 
     assert apart is not None
     of_everyone = [t for t in tables if t.of_members and abs(t.incidence[np.flatnonzero(apart)]).sum()]
     named = {table.name for table in of_everyone}
-    done, totals, persons, notes = {}, [], np.zeros(len(zones.codes)), []
+    done: dict[str, tuple[np.ndarray, list[str]]] = {}
+    totals, persons, notes = [], np.zeros(len(zones.codes)), []
     for records, of_quarters in ((~apart, False), (apart, True)):
         own = [_of_part(t, sample, records) for t in tables if t.name not in named and t.of_quarters == of_quarters]
         chosen = how if how in ("none", "mean", *(table.name for table in own)) else how and "mean"
@@ -37,7 +38,7 @@ def reconcile_with_quarters(sample: Microdata, tables: list[Constraint], zones: 
         counted = whole[0].totals[whole[0].areas.of_zone] if whole else np.where(totals[-1] > 0, np.nan, 0)
         persons += totals[-1] if of_quarters else counted
         notes += targets.notes
-    done |= reconcile_members(sample, of_everyone, zones, how, sum(totals), persons)
+    done |= reconcile_members(sample, of_everyone, zones, how, np.sum(totals, axis=0), persons)
     adjusted = [done.get(table.name, (table.counts, [""] * len(table.counts))) for table in tables]
     return Targets(
         [replace(table, counts=counts) for table, (counts, _) in zip(tables, adjusted, strict=True)],

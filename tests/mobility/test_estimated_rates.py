@@ -45,9 +45,11 @@ def test_known_rates_are_recovered(tmp_path):
     assert not [note for note in result.notes if "target 'movers'" in note]
     assert result.summary["moved_share"][1] == pytest.approx(0.2, abs=0.02)
     births = found["rates"]["birth"]["values"]
-    assert [births[band] for band in ("25-29", "30-34", "35-39", "40-49")] == pytest.approx(
-        [0.06, 0.15, 0.15, 0], abs=0.02
-    )
+    for band, rate in {"25-29": 0.06, "30-34": 0.15, "35-39": 0.15, "40-49": 0}.items():
+        women = model.values("persons", f"sex == 'female' and age - 1 in ['{band}']")
+        # The log has no births for those who arrived during the year.
+        rate *= 1 - model.values("persons", "arrived")[women].mean()
+        assert births[band] == pytest.approx(rate, abs=3 * (rate * (1 - rate) / women.sum()) ** 0.5 + 1e-3), band
     assert found["targets"]["marriages"]["values"]["30-44"] == pytest.approx(0.05, abs=0.025)
     assert found["targets"]["divorces"]["values"]["45-64"] == pytest.approx(0.02, abs=0.008)
     assert found["parameters"]["distance_decay"] == pytest.approx(3, abs=0.7)
