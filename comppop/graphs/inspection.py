@@ -94,4 +94,8 @@ def _verdict(parts: pd.DataFrame) -> str:
         return "falls in " + ", ".join(parts["band"][parts["achieved"] > 0])
     outcome = "holds" if not row["violations"] else "BROKEN" if row["kind"] == "hard" else "does not hold"
     each = f" for {row['violations'] or row['applies']} of {row['applies']}" * int(row["applies"] > 1)
-    return outcome + each + (f" (expected in {row['declared']:.0%})" if row["kind"] == "share" else "")
+    return (
+        outcome
+        + each
+        + (f" (expected in {row['declared']:.0%})" if row["kind"] == "share" and row["declared"] >= 0 else "")
+    )

@@ -7,16 +7,27 @@ from numba import njit, types
 from numba.extending import intrinsic
 
 from comppop.linking.machine_code import SIGNATURE
-from comppop.linking.state import State
+from comppop.linking.state import State, Steering
+from comppop.linking.steps import (
+    ANY_ROLE,
+    SAME_ROLE,
+    SHIFT,
+    STAY,
+    SWAP,
+    TRIES_AT_A_PAIR,
+    Mixes,
+    apply_step,
+    between,
+    keeps_structure,
+    propose,
+    propose_for,
+    uniform,
+)
 
 # What breaking a hard rule once adds to a score. Soft rules stay far below half of it.
 HARD = 1e10
 
-# The shares of steps, added up, that swap with a like member, within a role and across roles, that move a member, and
-# that exchange two groups' whole membership. In the rest, one member stays behind in such an exchange, which regroups
-# members where sizes are fixed. Each kind is as likely to be proposed as its reverse.
-_NEIGHBOUR, _SAME_ROLE, _ANY_ROLE, _MOVE, _WHOLE = 0.22, 0.44, 0.56, 0.68, 0.76
-_SWAP, _SHIFT, _EXCHANGE, _STAY = range(4)
+_STEPS_A_STRAY, _MOST_AIMED = 15, 0.6
 # Steps of one kind come in runs, which the processor predicts better than a new kind each time.
 _LONGEST_RUN, _FEWEST_RUNS = 32, 256
 # After this many steps have been scored, one is refused with its second group unscored if only a score below all seen
@@ -64,165 +75,92 @@ def tally_each(address: int, state: State, outcomes: np.ndarray) -> None:
 
 
 @njit(cache=True, nogil=True, _nrt=False, forceinline=True)
-def _random(seed: np.ndarray) -> float:
-    """SplitMix64, seeded from a keyed stream. A NumPy generator costs several times as much a number."""
-    seed[0] += np.uint64(0x9E3779B97F4A7C15)
-    z = (seed[0] ^ (seed[0] >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return np.int64((z ^ (z >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
-
-
-@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
-def _between(seed: np.ndarray, start: int, stop: int) -> int:
-    return start + int(_random(seed) * (stop - start))
-
-
-@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
-def _leave(state: State, member: int) -> None:
-    group, seat = state.group[member], state.seat[member]
-    state.size[group] -= 1
-    last = state.seats[group, state.size[group]]
-    state.seats[group, seat], state.seat[last] = last, seat
-    state.role_counts[group, state.role[member]] -= 1
-
-
-@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
-def _join(state: State, member: int, group: int) -> None:
-    state.group[member], state.seat[member] = group, state.size[group]
-    state.seats[group, state.size[group]] = member
-    state.size[group] += 1
-    state.role_counts[group, state.role[member]] += 1
-
-
-@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
-def _apply(state: State, kind: int, first: int, second: int, a: Any, b: Any) -> None:
-    """Take `first` from group a to b, and `second` the other way. Calling it with a and b changed round undoes it."""
-    if kind == _STAY:
-        a, b = np.int64(state.group[first]), a + b - state.group[first]
-        _leave(state, first)
-    if kind >= _EXCHANGE:
-        for seat in range(max(state.size[a], state.size[b])):
-            state.seats[a, seat], state.seats[b, seat] = state.seats[b, seat], state.seats[a, seat]
-        state.size[a], state.size[b] = state.size[b], state.size[a]
-        for role in range(state.role_counts.shape[1]):
-            state.role_counts[a, role], state.role_counts[b, role] = (
-                state.role_counts[b, role],
-                state.role_counts[a, role],
-            )
-        for seat in range(state.size[a]):
-            state.group[state.seats[a, seat]] = a
-        for seat in range(state.size[b]):
-            state.group[state.seats[b, seat]] = b
-        if kind == _STAY:
-            _join(state, first, a)
-        return
-    if kind == _SHIFT:
-        _leave(state, first)
-        _join(state, first, b)
-        return
-    seat, other = state.seat[first], state.seat[second]
-    state.seats[a, seat], state.seat[second], state.group[second] = second, seat, a
-    state.seats[b, other], state.seat[first], state.group[first] = first, other, b
-    if state.role[first] != state.role[second]:
-        for member, source, target in ((first, a, b), (second, b, a)):
-            state.role_counts[source, state.role[member]] -= 1
-            state.role_counts[target, state.role[member]] += 1
-
-
-@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
-def _can_pass(state: State, role: int, source: int, target: int) -> bool:
-    least, most = state.role_limits[role, 0], state.role_limits[role, 1]
-    return state.role_counts[source, role] > least and state.role_counts[target, role] < most
-
-
-@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
-def _keeps_structure(state: State, kind: int, first: int, second: int, a: int, b: int) -> bool:
-    """A quick test that saves scoring a step which would break a size or a role's count."""
-    limits, size = state.size_limits, state.size
-    if kind == _EXCHANGE:
-        return limits[a, 0] <= size[b] <= limits[a, 1] and limits[b, 0] <= size[a] <= limits[b, 1]
-    if kind == _STAY:
-        fits = limits[a, 0] <= size[b] + 1 <= limits[a, 1] and limits[b, 0] <= size[a] - 1 <= limits[b, 1]
-        return fits and _can_pass(state, state.role[first], a, b)
-    if kind == _SHIFT:
-        return size[a] > limits[a, 0] and size[b] < limits[b, 1] and _can_pass(state, state.role[first], a, b)
-    if state.role[first] == state.role[second]:
-        return True
-    return _can_pass(state, state.role[first], a, b) and _can_pass(state, state.role[second], b, a)
+def _recount(steering: Steering, zone: int, a: int, b: int, in_a: int, in_b: int, keep: bool) -> float:
+    """What it adds to the score for two groups to be in these cells. `keep` also counts them there."""
+    was_a, was_b, added = steering.cells[a], steering.cells[b], 0.0
+    same = (in_a == was_a and in_b == was_b) or (in_a == was_b and in_b == was_a)
+    for cell in range(0 if same else steering.excess.shape[1]):
+        change = ((in_a >> cell) & 1) + ((in_b >> cell) & 1) - ((was_a >> cell) & 1) - ((was_b >> cell) & 1)
+        excess = steering.excess[zone, cell]
+        added += steering.cost[zone, cell] * (abs(excess + change) - abs(excess))
+        if keep:
+            steering.excess[zone, cell] += change
+    if keep:
+        steering.cells[a], steering.cells[b] = in_a, in_b
+    return added
 
 
 @njit(cache=True, nogil=True, _nrt=False)
 def walk(
     address: int,
     state: State,
+    steering: Steering,
     weights: np.ndarray,
+    mix: tuple[float, ...],
     zone: int,
     steps: int,
     broken: np.ndarray,
+    strays: np.ndarray,
     hard_temperature: float,
     seed: np.ndarray,
 ) -> None:
     """Take steps in one zone. If `broken` lists groups, every step involves one that still breaks a hard rule.
 
+    If `strays` lists members, every step involves one of them.
     A step that breaks one more hard rule is taken with the chance exp(-1 / hard_temperature).
     """
     starts, score = state.member_starts, state.score
-    members_from, members_to = starts[zone, 0], starts[zone, starts.shape[1] - 1]
-    groups_from, groups_to = state.group_starts[zone], state.group_starts[zone + 1]
     aimed, left, n = len(broken) > 0, len(broken), 0
-    choice, due, run = 0.0, 0, 1 if aimed else min(1 + steps // _FEWEST_RUNS, _LONGEST_RUN)
-    lowest, scored = np.inf, 0
-    for step in range(steps if members_to > members_from else 0):
+    choice, due, run = 0, 0, 1 if aimed else min(1 + steps // _FEWEST_RUNS, _LONGEST_RUN)
+    lowest, scored, in_a, in_b = np.inf, 0, 0, 0
+    for step in range(steps if starts[zone, starts.shape[1] - 1] > starts[zone, 0] else 0):
         if step == due:
-            choice, due = _random(seed), step + run
-        kind = _SWAP if choice < _ANY_ROLE else _SHIFT if choice < _MOVE else _EXCHANGE if choice < _WHOLE else _STAY
-        first = second = _between(seed, members_from, members_to)
-        a, b = np.int64(state.group[first]), _between(seed, groups_from, groups_to)
+            choice, due, chance = 0, step + run, uniform(seed)
+            for share in mix:
+                choice += chance >= share
         if aimed:
-            n = _between(seed, 0, left)
+            n = between(seed, 0, left)
             if score[broken[n]] < HARD / 2:
                 left -= 1
                 broken[n] = broken[left]
                 if left == 0:
                     return
                 continue
-            if kind == _SHIFT and _random(seed) < 0.5:
-                b = broken[n]
-            elif state.size[broken[n]] > 0:
-                a = broken[n]
-                first = np.int64(state.seats[a, _between(seed, 0, state.size[a])])
-        elif kind == _EXCHANGE:
-            a = _between(seed, groups_from, groups_to)
-        if kind == _SWAP:
-            role, other = state.role[first], broken[_between(seed, 0, left)] if aimed else a
-            if other != a and state.size[other] > 0 and _random(seed) < 0.5:
-                second = np.int64(state.seats[other, _between(seed, 0, state.size[other])])
-            elif choice < _NEIGHBOUR and not aimed:
-                reach = 2 << _between(seed, 2, 8)
-                second = first + _between(seed, 0, 2 * reach + 1) - reach
-                if not starts[zone, role] <= second < starts[zone, role + 1]:
-                    continue
-            elif choice < _SAME_ROLE:
-                second = _between(seed, starts[zone, role], starts[zone, role + 1])
+            first, second, a, b = propose_for(state, zone, choice, broken[n], broken[between(seed, 0, left)], seed)
+        else:
+            if len(strays):
+                first = strays[between(seed, 0, len(strays))]
             else:
-                second = _between(seed, members_from, members_to)
-            b = np.int64(state.group[second])
-        before = score[a] + score[b]
-        if a == b or (kind in (_SHIFT, _STAY) and state.size[b] == state.seats.shape[1]):
+                first = between(seed, starts[zone, 0], starts[zone, starts.shape[1] - 1])
+            first, second, a, b = propose(state, zone, choice, first, len(strays) > 0, seed)
+            if len(strays) and (choice == SAME_ROLE or (choice == ANY_ROLE and step % 2)):
+                for _ in range(TRIES_AT_A_PAIR):
+                    other = strays[between(seed, 0, len(strays))]
+                    if (state.role[other] == state.role[first]) == (choice == SAME_ROLE):
+                        second, b = other, np.int64(state.group[other])
+                        break
+        kind, before = max(choice - ANY_ROLE, SWAP), score[a] + score[b]
+        if a == b or (kind in (SHIFT, STAY) and state.size[b] == state.seats.shape[1]):
             continue
-        if before < HARD / 2 and not _keeps_structure(state, kind, first, second, a, b):
+        if before < HARD / 2 and not keeps_structure(state, kind, first, second, a, b):
             continue
-        allowed = -np.log(1.0 - _random(seed))
+        allowed = -np.log(1.0 - uniform(seed))
         allowed += before + HARD * np.floor(allowed * hard_temperature)
-        _apply(state, kind, first, second, a, b)
+        apply_step(state, kind, first, second, a, b)
+        if steering.address:
+            in_a = int(_run(steering.address, state, a, steering.bits))
+            in_b = int(_run(steering.address, state, b, steering.bits))
+            allowed -= _recount(steering, zone, a, b, in_a, in_b, False)
         score_a = _run(address, state, a, weights)
         floor = lowest if scored > _TRIALS and not aimed else -HARD / 2
         score_b = _run(address, state, b, weights) if score_a + floor <= allowed else np.inf
         lowest, scored = min(lowest, score_a, score_b), scored + 1
         if score_a + score_b > allowed:
-            _apply(state, kind, first, second, b, a)
+            apply_step(state, kind, first, second, b, a)
             continue
         score[a], score[b] = score_a, score_b
+        if steering.address:
+            _recount(steering, zone, a, b, in_a, in_b, True)
         if aimed and score[broken[n]] < HARD / 2:
             broken[n] = a if score_a > score_b else b
 
@@ -232,18 +170,31 @@ def sweep_zones(
     score: int,
     tally: int,
     state: State,
+    steering: Steering,
     groups: np.ndarray,
     weights: np.ndarray,
+    unwanted: np.ndarray,
+    mixes: Mixes,
     steps: np.ndarray,
+    strays: np.ndarray,
     seeds: np.ndarray,
     outcomes: np.ndarray,
 ) -> None:
     """Each zone is tallied straight after its steps, while it is in the processor's cache. `groups` lists them all.
 
+    Some steps are aimed at the members of groups with an `unwanted` outcome, who are listed in `strays`.
     One call covers every zone, because each return to Python may wait for another thread to release the GIL.
     """
     for zone in range(len(steps)):
         own = groups[state.group_starts[zone] : state.group_starts[zone + 1]]
+        found = 0
+        for group in own[: len(own) * (len(unwanted) > 0)]:
+            if _run(score, state, group, unwanted) > 0:
+                for seat in range(state.size[group]):
+                    strays[found + seat] = state.seats[group, seat]
+                found += state.size[group]
         run_all(score, state, own, weights)
-        walk(score, state, weights, zone, steps[zone], own[:0], 0.0, seeds[zone])
+        aimed = min(_STEPS_A_STRAY * found, int(_MOST_AIMED * steps[zone]))
+        walk(score, state, steering, weights, mixes[1], zone, aimed, own[:0], strays[:found], 0.0, seeds[zone])
+        walk(score, state, steering, weights, mixes[0], zone, steps[zone] - aimed, own[:0], own[:0], 0.0, seeds[zone])
         run_all(tally, state, own, outcomes)

@@ -19,7 +19,8 @@ def rule_rows(entries: list[Entry], tally: np.ndarray) -> list[dict[str, object]
     """One row for each rule, or each band of a distribution.
 
     `applies` counts the groups, or the members under `each`, that the rule was tried on, and `violations` those that
-    it failed on (for a distribution: those in no band). A minimised quantity's `achieved` is its mean.
+    it failed on (for a distribution: those in no band). A minimised quantity's `achieved` is its mean. A rule
+    with odds declares no share.
     """
     rows = []
     for entry in entries:
@@ -29,11 +30,12 @@ def rule_rows(entries: list[Entry], tally: np.ndarray) -> list[dict[str, object]
         parts: list[tuple[str, float, float, float]] = [("", 1.0, counts[0], counts[1])]
         if kind == "minimise":
             parts = [("", np.nan, counts[1], 0)]
-        elif rule and entry.shares is not None:
-            parts = [("", entry.shares[0], counts[0], counts[1])]
-            if rule.bands:
-                parts = [(band, entry.shares[n], counts[n], 0) for n, band in enumerate(rule.bands)]
-                parts += [("(no band)", 0.0, counts[-1], counts[-1])] if counts[-1] else []
+        elif rule and not entry.hard:
+            shares = np.full(len(counts), np.nan) if entry.shares is None else entry.shares
+            parts = [("", shares[0], counts[0], counts[1])]
+            if rule.labels:
+                parts = [(band, shares[n], counts[n], 0) for n, band in enumerate(rule.labels)]
+                parts += [("(no band)", shares[-1], counts[-1], counts[-1])] if counts[-1] else []
         rows += [
             {
                 "rule": entry.name,

@@ -1,5 +1,6 @@
 """A rule file made ready for one set of members and groups: its program, and the arrays that the program reads."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 
@@ -7,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from comppop.errors import located
-from comppop.expressions import band_edges, find_name, names, parse
+from comppop.expressions import band_edges, parse
 from comppop.expressions.bands import require_band
+from comppop.linking.banded import Banded, find_banded, reading, with_readings
 from comppop.linking.lowering import Lowering
+from comppop.linking.optional import listed_labels, usable
 from comppop.linking.program import ALL_MEMBERS, Check, Operation, Program, RoleCount, Term
 from comppop.linking.structure import UNLIMITED, Roles, assign_roles, roles_of, size_limits
 from comppop.spec.rules import GROUP, Rule, Rules
@@ -28,6 +31,7 @@ class Entry:
     check: Check
     rule: Rule | None = None
     shares: np.ndarray | None = None
+    costs: np.ndarray | None = None
 
     @property
     def hard(self) -> bool:
@@ -46,11 +50,20 @@ class RuleSet:
     groups: np.ndarray
     constants: np.ndarray
     notes: list[str]
+    cells: Program | None = None
 
 
-def compile_rules(rules: Rules, members: pd.DataFrame, groups: pd.DataFrame) -> RuleSet:
+def compile_rules(
+    rules: Rules,
+    members: pd.DataFrame,
+    groups: pd.DataFrame,
+    banded: list[Banded] | None = None,
+    cells: Sequence[tuple[str, str]] = (),
+) -> RuleSet:
+    """`banded` is by default found in these members. `cells` has the place and the test of each cell of its tables."""
+    banded = find_banded(rules.banded, members) if banded is None else banded
     roles, role, limits = roles_of(rules), assign_roles(rules, members), size_limits(rules, groups)
-    lowering, entries, notes = Lowering(roles, role, members, groups), [], []
+    lowering, entries = Lowering(roles, role, with_readings(members, banded), groups), []
     edges = (lowering.store(GROUP, limits[:, 0]), lowering.store(GROUP, limits[:, 1]))
     entries.append(Entry(SIZE_RULE, Check("range", 0, RoleCount(ALL_MEMBERS), edges=edges)))
     for number in np.flatnonzero(roles.limited).tolist():
@@ -59,40 +72,47 @@ def compile_rules(rules: Rules, members: pd.DataFrame, groups: pd.DataFrame) -> 
         edges = (lowering.constant(least), lowering.constant(most))
         check = Check("range", entries[-1].check.outcomes.stop, RoleCount(number), edges=edges)
         entries.append(Entry(f"groups have {count} of the role '{roles.names[number]}'", check))
-    for rule in rules.rule:
-        if rule.optional and (absent := _absent_column(rule, members, groups)):
-            notes.append(f"the optional rule '{rule.name}' is not used, as there is no column '{absent}'")
-            continue
+    used, notes = usable(rules.rule, members, groups)
+    for rule in used:
+        known = len(lowering.unseen)
         with located("", f"rule '{rule.name}'"):
-            entries.append(_entry(rule, lowering, entries[-1].check.outcomes.stop))
+            entries.append(_entry(rule, lowering, entries[-1].check.outcomes.stop, banded))
+        if rule.optional and listed_labels(rule):
+            del lowering.unseen[known:]
+    tests = []
+    for number, (place, test) in enumerate(cells):
+        with located("", place):
+            tests.append(Check("test", 2 * number, lowering.truth(reading(parse(test), banded, False), frozenset())))
     notes += [
         f"the rules look for {column} '{text}', which no record has" for column, text in dict.fromkeys(lowering.unseen)
     ]
+    notes += [
+        f"'{each.column}' comes in {len(each.values)} bands, so shares are of values drawn within them, and hard rules "
+        "compare the bands' middles"
+        for each in banded
+    ]
+    width = len(lowering.member_columns)
     return RuleSet(
         rules=rules,
         roles=roles,
         role=role,
         limits=limits,
         entries=entries,
-        program=Program(len(roles.names), len(lowering.member_columns), tuple(entry.check for entry in entries)),
+        program=Program(len(roles.names), width, tuple(entry.check for entry in entries)),
         members=np.column_stack(lowering.member_columns),
         groups=np.column_stack(lowering.group_columns),
         constants=np.array([*lowering.constants, 0.0]),
         notes=notes,
+        cells=Program(len(roles.names), width, tuple(tests)) if tests else None,
     )
 
 
-def _absent_column(rule: Rule, members: pd.DataFrame, groups: pd.DataFrame) -> str | None:
-    used = [name for source in (rule.expression, rule.when or "true") for name in names(parse(source)) if name.owner]
-    return next(
-        (n.name for n in used if not find_name(n.name, (groups if n.owner == GROUP else members).columns)), None
-    )
-
-
-def _entry(rule: Rule, lowering: Lowering, first: int) -> Entry:
+def _entry(rule: Rule, lowering: Lowering, first: int, banded: list[Banded]) -> Entry:
     """A rule applies where its `when` holds and the one-to-a-group roles that it reads are there."""
     bound = frozenset([rule.each] if rule.each else [])
-    tree, when = parse(rule.expression), parse(rule.when) if rule.when else None
+    drawn = rule.kind != "require" and rule.share not in (0, 1)
+    tree = reading(parse(rule.expression), banded, drawn)
+    when = reading(parse(rule.when), banded, drawn) if rule.when else None
     value = (lowering.truth if rule.kind in ("require", "expect") else lowering.term)(tree, bound)
     needed = dict.fromkeys(lowering.needed_roles(tree) + (lowering.needed_roles(when) if when else []))
     conditions: list[Term] = [RoleCount(lowering.number[role]) for role in needed]
@@ -102,7 +122,16 @@ def _entry(rule: Rule, lowering: Lowering, first: int) -> Entry:
     if rule.share is not None:
         shares = np.array([rule.share, 1 - rule.share])
     if rule.bands:
-        kind, shares = "bands", np.array([*rule.bands.values(), 0]) / sum(rule.bands.values())
-        edges = [lowering.constant(edge) for edge in band_edges([*map(require_band, rule.bands)]).ravel()]
+        shares = np.array([*rule.bands.values(), 0]) / sum(rule.bands.values())
+    if rule.labels:
+        kind = "bands"
+        edges = [lowering.constant(edge) for edge in band_edges([*map(require_band, rule.labels)]).ravel()]
     each = lowering.number[rule.each] if rule.each else None
-    return Entry(rule.name, Check(kind, first, value, applies, each, tuple(edges)), rule, shares)
+    return Entry(rule.name, Check(kind, first, value, applies, each, tuple(edges)), rule, shares, _costs(rule))
+
+
+def _costs(rule: Rule) -> np.ndarray | None:
+    """What odds add to a group's score: for failing a test, or for lying in a band."""
+    if isinstance(rule.odds, dict):
+        return -np.log([*rule.odds.values(), 1])
+    return None if rule.odds is None else np.array([0, np.log(rule.odds)])

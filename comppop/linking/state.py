@@ -10,11 +10,16 @@ from comppop.linking.structure import Roles
 
 @dataclass(frozen=True)
 class Linked:
-    """Each member's group, the outcomes over all groups, and the outcomes of each group that breaks a hard rule."""
+    """Each member's group, the outcomes over all groups, and the outcomes of each group that breaks a hard rule.
+
+    With family tables, `quotas` has their counts once reconciled and `built` what was reached, as zones by cells.
+    """
 
     group: np.ndarray
     tally: np.ndarray
     broken: dict[int, np.ndarray]
+    quotas: np.ndarray | None = None
+    built: np.ndarray | None = None
 
 
 class State(NamedTuple):
@@ -22,7 +27,7 @@ class State(NamedTuple):
 
     Group g holds `seats[g, :size[g]]`; member m sits at `seats[group[m], seat[m]]`. The members of zone z and role r
     start at `member_starts[z, r]`, and the zone's groups at `group_starts[z]`. `rows` has a row of missing values
-    before the members'.
+    before the members'. `by_measure` lists the members in a second order, and `place` has each one's place in it.
     """
 
     rows: np.ndarray
@@ -39,6 +44,22 @@ class State(NamedTuple):
     size: np.ndarray
     role_counts: np.ndarray
     score: np.ndarray
+    by_measure: np.ndarray
+    place: np.ndarray
+
+
+class Steering(NamedTuple):
+    """How family tables bear on the search. `address` is 0 if there are none.
+
+    The function at `address`, given `bits`, returns a bit for each cell that a group is in, and `cells` has each
+    group's. `excess` is zones by cells: the count less its quota. `cost` is what each unit of it adds to the score.
+    """
+
+    address: int
+    bits: np.ndarray
+    cells: np.ndarray
+    excess: np.ndarray
+    cost: np.ndarray
 
 
 def first_assignment(role: np.ndarray, roles: Roles, limits: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -11,10 +11,11 @@ from comppop.io.parquet import point_wkb
 from comppop.linking.outcomes import broken_rules, explain
 from comppop.linking.ruleset import RuleSet, compile_rules
 from comppop.pipeline.housing import house
-from comppop.pipeline.plan import LinkPlan, Plan
+from comppop.pipeline.links import LinkPlan
+from comppop.pipeline.plan import Plan
 from comppop.pipeline.quarters import set_apart
 from comppop.pipeline.units import Units, members_of, rows_of
-from comppop.population import FLAG, WEIGHT, count_column
+from comppop.population import FLAG, QUARTERS, WEIGHT, count_column
 from comppop.streams import stream
 from comppop.synthesis.optimise import Selection, flatten
 
@@ -30,13 +31,17 @@ class Area:
 
 @dataclass
 class Assembled:
-    """By link: `tallies` has the rules' outcomes, and `violations` each broken rule with its group's row."""
+    """By link: `tallies` has the rules' outcomes, and `violations` each broken rule with its group's row.
+
+    `families` has the reconciled and then the built counts of a link's tables, as zones by cells.
+    """
 
     zones: np.ndarray
     levels: dict[str, Units] = field(default_factory=dict)
     tallies: dict[str, np.ndarray] = field(default_factory=dict)
     violations: dict[str, list[tuple[int, str]]] = field(default_factory=dict)
     changes: pd.DataFrame | None = None
+    families: dict[str, np.ndarray] = field(default_factory=dict)
 
 
 def assemble(plan: Plan, area: Area) -> Assembled:
@@ -60,11 +65,23 @@ def rehearse(plan: Plan) -> dict[str, RuleSet]:
     levels = expand(plan, Area(np.zeros(1, np.int64), selections, 0)).levels
     compiled = {}
     for link in plan.links:
-        with located(link.file):
-            compiled[link.members] = compile_rules(link.rules, levels[link.members].frame, levels[link.groups].frame)
+        compiled[link.members] = _compiled(link, _housed(plan, link, levels[link.members])[0], levels[link.groups])
         levels[link.groups].frame[count_column(link.members)] = 0
-        plan.notes.extend(f"In {link.file.name}, {note}." for note in compiled[link.members].notes)
+        plan.notes.extend(type(note)(f"In {link.file.name}, {note}.") for note in compiled[link.members].notes)
     return compiled
+
+
+def _housed(plan: Plan, link: LinkPlan, everyone: Units) -> tuple[Units, np.ndarray | slice]:
+    """The members to link, and their rows."""
+    if not plan.in_quarters(link.members):
+        return everyone, slice(None)
+    rows = np.flatnonzero(everyone.frame[QUARTERS].isna())
+    return Units(rows_of(everyone.frame, rows), everyone.zone[rows]), rows
+
+
+def _compiled(link: LinkPlan, members: Units, groups: Units) -> RuleSet:
+    with located(link.file):
+        return compile_rules(link.rules, members.frame, groups.frame, link.banded, link.cells)
 
 
 def _streams(plan: Plan, area: Area, *purpose: str) -> list[np.random.Generator]:
@@ -99,17 +116,18 @@ def expand(plan: Plan, area: Area) -> Assembled:
 def _link(plan: Plan, link: LinkPlan, area: Area, result: Assembled) -> None:
     from comppop.linking import engine
 
-    members, groups = result.levels[link.members], result.levels[link.groups]
+    everyone, groups = result.levels[link.members], result.levels[link.groups]
+    members, rows = _housed(plan, link, everyone)
     for zone in np.setdiff1d(members.zone, groups.zone)[:1]:
         problem = f"it has {(members.zone == zone).sum():,} {link.members} and no {link.groups} to put them in"
         mend = 'Mend the tables, or set adjust = "groups" in the link.'
         raise LinkError(problem, mend, plan.path, f"zone '{plan.zones.codes[area.zones[zone]]}'")
-    with located(link.file):
-        rules = compile_rules(link.rules, members.frame, groups.frame)
+    rules = _compiled(link, members, groups)
     start = members.parent if members.parent_level == link.groups else None
     if link.spec.start:
         start = _shared_value(plan, link, members, groups)
-    linked = engine.link(rules, members.zone, groups.zone, _streams(plan, area, "link", link.members), start)
+    rngs = _streams(plan, area, "link", link.members)
+    linked = engine.link(rules, members.zone, groups.zone, rngs, start, link.quotas(area.zones))
     broken = broken_rules(rules, linked)
     if broken and link.spec.on_violation == "stop":
         group, entry = min(broken, key=lambda pair: pair[1].check.first)
@@ -122,10 +140,13 @@ def _link(plan: Plan, link: LinkPlan, area: Area, result: Assembled) -> None:
             f'Loosen the rule, or set on_violation = "flag" in [{link.members}.link] to complete with those flagged.',
             link.file,
         )
-    members.parent_level, members.parent = link.groups, linked.group
+    everyone.parent_level, everyone.parent = link.groups, np.full(len(everyone.zone), -1)
+    everyone.parent[rows] = linked.group
     groups.frame[count_column(link.members)] = np.bincount(linked.group, minlength=len(groups.frame))
     groups.frame[FLAG] = np.isin(np.arange(len(groups.frame)), list(linked.broken))
     result.tallies[link.members] = linked.tally
+    if link.tables:
+        result.families[link.members] = np.array([linked.quotas, linked.built])
     result.violations[link.members] = [(group, entry.name) for group, entry in broken]
 
 

@@ -22,6 +22,7 @@ from comppop.io.parquet import write_table
 from comppop.io.store import in_memory, load, write_store_manifest
 from comppop.pipeline import evidence
 from comppop.pipeline.area import assemble
+from comppop.pipeline.cautions import of_families
 from comppop.pipeline.dividing import areas, divide
 from comppop.pipeline.housing import summary_of
 from comppop.pipeline.output import Output
@@ -29,6 +30,7 @@ from comppop.pipeline.plan import Plan, make_plan
 from comppop.pipeline.preparation import prepare
 from comppop.pipeline.selecting import select
 from comppop.population import Population
+from comppop.validation.shares import missed
 
 _LIBRARIES = ("comppop", "numpy", "pandas", "numba", "llvmlite", "scipy", "pyarrow", "pydantic", "shapely", "pyogrio")
 
@@ -116,14 +118,19 @@ def _run(plan: Plan, workers: Workers, folder: Path, report: Progress, fingerpri
         for assembled in workers.map(assemble, plan.for_assembly(), areas(ready, divisions[output.done :], spools)):
             output.add(assembled)
             report(stage, output.done, len(divisions))
-    fit = evidence.fit_table(plan, ready.targets, spools)
+    fit = evidence.fit_table(plan, ready.targets, spools, output.families)
+    rules = evidence.rules_table(ready.rules, output.tallies)
+    plan.notes.extend(missed(rules))
+    for link in plan.links:
+        for table, counts in link.by_table(output.families.get(link.members)):
+            plan.notes.extend(of_families(link.members, table, *counts))
     changes = pd.concat(output.changes).sort_values("change", kind="stable")
     plan.notes.extend(summary_of(changes))
     tables = {
         "zones": evidence.zones_table(plan),
         "fit": fit.drop(columns="reason"),
         "adjustments": evidence.adjustments_table(fit),
-        "rules": evidence.rules_table(ready.rules, output.tallies),
+        "rules": rules,
         "violations": evidence.violations_table(output.violations),
         "signatures": evidence.signatures_table(plan, ready.problems),
         "stock_changes": changes,

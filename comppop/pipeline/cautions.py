@@ -104,6 +104,20 @@ def of_homeless(level: str, tables: list[Constraint], totals: np.ndarray) -> Ite
         )
 
 
+def of_families(level: str, table: Constraint, quotas: np.ndarray, built: np.ndarray) -> Iterator[Caution]:
+    """A family table that the zones' own counts overrule, or that the link could not meet."""
+    for before, after, told in (
+        (table.counts, quotas, "is changed to agree with the zones' members and groups"),
+        (quotas, built, "could not be met with the members that the zones have"),
+    ):
+        change = Change.between(before, after)
+        if table.use == "fit" and change.is_notable and change.moved.sum() > NOTABLE_SHARE * change.counts.sum() / 2:
+            yield Caution(
+                f"In linking {level}, table '{table.name}' {told}: it has {change.amount()}. "
+                f"The largest change is in {change.largest('zone', table.areas.codes)[1]}."
+            )
+
+
 def of_link(reason: str, level: str, before: np.ndarray, after: np.ndarray, zones: list[str]) -> Iterator[Caution]:
     """`before` and `after` are zones by roles, or by size classes."""
     if (change := Change.between(before, after)).is_notable:

@@ -16,6 +16,7 @@ from comppop.pipeline.plan import LevelPlan, make_plan
 from comppop.pipeline.preparation import prepare
 from comppop.synthesis.conflicts import Conflict, conflicts
 from comppop.synthesis.reconcile import Targets
+from comppop.validation.shares import unreachable
 
 
 def check(spec: str | Path, *, data: str | Path | None = None) -> pd.DataFrame:
@@ -37,6 +38,7 @@ def check(spec: str | Path, *, data: str | Path | None = None) -> pd.DataFrame:
         found += [("warning", doubt) for doubt in _totals(tables)]
     if ready:
         found += [("warning", doubt) for name in ready.problems for doubt in _distorting(ready.targets[name])]
+        ready.plan.notes.extend(note for name, rules in ready.rules.items() for note in unreachable(name, rules))
     notes = [note for note in (plan.notes if plan else ()) if "no sample record falls in" not in note]
     found += [("warning", InputError(note)) for note in notes if isinstance(note, Caution)]
     found += [("note", InputError(note)) for note in notes if not isinstance(note, Caution)]

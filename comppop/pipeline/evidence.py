@@ -33,7 +33,7 @@ _RULE_NUMBERS = {"declared": float, "achieved": float, "applies": np.int64, "vio
 def zones_table(plan: Plan) -> pd.DataFrame:
     geographies = {name: areas for name, areas in plan.geographies.items() if name != REGION}
     zones = pd.DataFrame({name: np.array(areas.codes, object)[areas.of_zone] for name, areas in geographies.items()})
-    zones = zones.join(plan.attributes)
+    zones = zones.join(plan.attributes).copy()
     if plan.shapes:
         import shapely
 
@@ -41,7 +41,9 @@ def zones_table(plan: Plan) -> pd.DataFrame:
     return zones
 
 
-def fit_table(plan: Plan, targets: dict[str, Targets], spools: dict[str, Spool]) -> pd.DataFrame:
+def fit_table(
+    plan: Plan, targets: dict[str, Targets], spools: dict[str, Spool], families: dict[str, np.ndarray]
+) -> pd.DataFrame:
     """Counted afresh from the chosen records, not taken from the search. It has a `reason` for each adjustment."""
     parts = []
     for name, level in plan.levels.items():
@@ -56,6 +58,10 @@ def fit_table(plan: Plan, targets: dict[str, Targets], spools: dict[str, Spool])
         adjusted = [(table.counts, why) for table, why in zip(targets[name].tables, targets[name].reasons, strict=True)]
         for table, by_zone, changes in zip_longest(tables, built, adjusted):
             parts.append(fit_rows(name, table, by_zone, *(changes or ())))
+    for link in plan.links:
+        for table, (quotas, by_zone) in link.by_table(families.get(link.members)):
+            reasons = [f"the zone's {link.members} and {link.groups}"] * len(table.counts)
+            parts.append(fit_rows(link.groups, table, by_zone, *((quotas, reasons) if table.use == "fit" else ())))
     return join_fit_rows(parts)
 
 

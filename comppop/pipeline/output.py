@@ -36,6 +36,9 @@ class Output:
         self.levels: dict[str, int] = {}
         self.parents: dict[str, str] = {}
         self.tallies: dict[str, np.ndarray] = {}
+        self.families = {
+            link.members: np.zeros((2, len(plan.zones.codes), len(link.cells))) for link in plan.links if link.tables
+        }
         self.violations: list[tuple[str, str, str, int]] = []
         self.changes = [
             plan.stock.lots.changes if plan.stock and plan.stock.lots else stock_changes("", np.zeros(0), None)
@@ -63,6 +66,8 @@ class Output:
         self.tallies |= {
             name: self.tallies.get(name, 0) + np.array(tally) for name, tally in receipt["tallies"].items()
         }
+        for name, counts in self.families.items():
+            counts[:, receipt["zones"]] = receipt["families"][name]
         if receipt["changes"]:
             self.changes.append(
                 pd.DataFrame(receipt["changes"], columns=self.changes[0].columns, dtype=object).astype(
@@ -79,7 +84,7 @@ class Output:
             units, parent = area.levels[name], area.levels[name].parent_level
             keys = {key(parent): np.append(ids[parent], _NONE)[units.parent]} if parent else {}
             order = _order(keys[key(parent)]) if parent else None
-            if name == "persons" and self.plan.has_quarters:
+            if self.plan.in_quarters(name):
                 keys = {column: pd.arrays.IntegerArray(values, values == _NONE) for column, values in keys.items()}
             numbers = np.arange(len(units.zone)) + self.levels.get(name, 0) + 1
             ids[name] = numbers if order is None else numbers[np.argsort(order)]
@@ -88,6 +93,8 @@ class Output:
             "rows": {name: len(frame) for name, (frame, _) in frames.items()},
             "parents": {name: units.parent_level for name, units in area.levels.items() if units.parent_level},
             "tallies": {name: tally.tolist() for name, tally in area.tallies.items()},
+            "zones": area.zones.tolist(),
+            "families": {name: counts.tolist() for name, counts in area.families.items()},
             "violations": [
                 (link.members, rule, codes[area.levels[link.groups].zone[group]], int(ids[link.groups][group]))
                 for link in self.plan.links

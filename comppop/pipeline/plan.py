@@ -1,6 +1,5 @@
 """Read and check everything that a spec names, before any work."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -10,7 +9,7 @@ import pandas as pd
 
 from comppop.census import Areas, Constraint, Microdata
 from comppop.errors import Faults, InputError, listing, located, suggest
-from comppop.expressions import Name, Scope
+from comppop.expressions import Name, Scope, fold
 from comppop.io.constraints import make_constraint
 from comppop.io.files import Files
 from comppop.io.geography import Shapes, read_attributes, read_boundaries, read_geographies
@@ -22,11 +21,12 @@ from comppop.pipeline.chains import ORIGIN, Chain, read_step
 from comppop.pipeline.drawing import Sources
 from comppop.pipeline.extent import Extent, pick_zones
 from comppop.pipeline.housing import StockPlan, plan_stock
-from comppop.pipeline.quarters import with_quarters
+from comppop.pipeline.links import LinkPlan, plan_link
+from comppop.pipeline.quarters import kind_of, with_quarters
 from comppop.population import QUARTERS
-from comppop.spec.build import Households, Level, Link, Spec
+from comppop.spec.build import Households, Level, Persons, Spec
 from comppop.spec.loading import load_toml
-from comppop.spec.rules import Rules, load_rules
+from comppop.spec.rules import load_rules
 from comppop.spec.shipped import find_rules
 from comppop.spec.sources import ZONE, Sample, Table
 from comppop.synthesis.problem import Pools
@@ -47,15 +47,6 @@ class LevelPlan:
     @property
     def source(self) -> Sample | None:
         return self.spec.sample if self.spec else None
-
-
-@dataclass(frozen=True)
-class LinkPlan:
-    members: str
-    groups: str
-    spec: Link
-    rules: Rules
-    file: Path
 
 
 @dataclass(frozen=True)
@@ -84,6 +75,10 @@ class Plan:
     def has_quarters(self) -> bool:
         return "households" in self.levels and self.levels["households"].sample.in_quarters is not None
 
+    def in_quarters(self, level: str) -> bool:
+        """Whether some units of a level are in group quarters, and so have no group."""
+        return level == "persons" and (self.has_quarters or bool(self.spec.persons and self.spec.persons.quarters))
+
     def dropped(self, name: str) -> set[str]:
         """The sample's columns that a level's `keep` leaves out."""
         level, members = self.levels.get(name), self.spec.households.members if self.spec.households else None
@@ -93,7 +88,11 @@ class Plan:
             keep, frame = level.source.keep, level.sample.records
         else:
             return set()
-        return set() if keep is None else set(frame.columns) - {"sample_id", *keep, *[QUARTERS] * self.has_quarters}
+        return (
+            set()
+            if keep is None
+            else set(frame.columns) - {"sample_id", *keep, *[QUARTERS] * self.in_quarters("persons")}
+        )
 
     def for_assembly(self) -> "Plan":
         """Without the tables and, if nothing is to read them, without the columns that are not kept."""
@@ -103,6 +102,11 @@ class Plan:
             if not self.links and not self.stock:
                 members = sample.members.drop(columns=list(self.dropped("persons")), errors="ignore")
                 sample = replace(sample, records=sample.records.drop(columns=list(self.dropped(name))), members=members)
+            elif name == "persons":
+                # A name that the links spell nowhere is one that they cannot read.
+                spelt = fold(" ".join(f"{link.rules} {link.cells} {link.spec.start}" for link in self.links))
+                unread = [column for column in self.dropped(name) if fold(column) not in spelt]
+                sample = replace(sample, records=sample.records.drop(columns=unread))
             levels[name] = LevelPlan(level.spec, sample, [], [])
         return replace(self, levels=levels)
 
@@ -156,6 +160,10 @@ def make_plan(path: Path, data: Path | None, seed: int | None = None, faults: Fa
         if isinstance(level, Households) and level.quarters and name in samples:
             with faults, located(path, "households.quarters"):
                 samples[name] = with_quarters(samples.pop(name), level.quarters)
+        if isinstance(level, Persons) and level.quarters and name in samples:
+            with faults, located(path, "persons.quarters"):
+                kinds = {QUARTERS: kind_of(samples[name], level.quarters)}
+                samples[name] = replace(samples[name], records=samples[name].records.copy().assign(**kinds))
         for table in level.tables:
             with faults:
                 columns = (
@@ -199,7 +207,7 @@ def make_plan(path: Path, data: Path | None, seed: int | None = None, faults: Fa
             _check_kept(level, sample)
             fitted = [table for table in tables if table.use != "held-out"]
             levels[name] = LevelPlan(level, sample, fitted, held_out, _pools(level, sample, geographies))
-    return _completed(path, spec, files, geographies, levels, faults, extent.left_out)
+    return _completed(path, spec, files, geographies, levels, faults, extent)
 
 
 def _completed(
@@ -209,7 +217,7 @@ def _completed(
     geographies: dict[str, Areas],
     levels: dict[str, LevelPlan],
     faults: Faults,
-    left_out: Sequence[str] = (),
+    extent: Extent | None = None,
 ) -> Plan:
     def rule_file(name: str, place: str) -> Path:
         with located(path, place):
@@ -221,11 +229,14 @@ def _completed(
         return 1 + height(spec.links[level][0]) if level in spec.links else 0
 
     zones, links = geographies[ZONE].codes, []
+    extent = extent or Extent(zones)
+    left_out = extent.left_out
     for name in sorted(set(spec.links) & set(levels), key=lambda name: (-height(name), name)):
-        with faults:
+        with faults, located(path):
             into, link = spec.links[name]
             file = rule_file(link.rules, f"{name}.link.rules")
-            links.append(LinkPlan(name, into, link, load_rules(file, partial(rule_file, place="extends")), file))
+            bare = LinkPlan(name, into, link, load_rules(file, partial(rule_file, place="extends")), file)
+            links.append(plan_link(bare, levels[name].sample.records, files, spec.geography.zone, geographies, extent))
     attributes, shapes, stock = pd.DataFrame(), None, None
     with faults, located(path):
         attributes, shapes = (

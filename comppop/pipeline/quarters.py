@@ -14,8 +14,8 @@ from comppop.population import QUARTERS
 from comppop.spec.build import Quarters
 
 
-def with_quarters(sample: Microdata, quarters: Quarters) -> Microdata:
-    """The sample with each record's and member's kind of quarters, which is missing for a household."""
+def kind_of(sample: Microdata, quarters: Quarters) -> pd.Categorical:
+    """Each record's kind of quarters, which is missing for those who are in none."""
     kind = evaluate(parse(quarters.kind), scopes(sample.records, sample.members, sample.household)[0])
     if not isinstance(kind, pd.Categorical):
         raise InputError("the kind of quarters is not text", "Write it like if(TYPE > 1, 'institution', '').")
@@ -24,6 +24,13 @@ def with_quarters(sample: Microdata, quarters: Quarters) -> Microdata:
     if apart.all() or not apart.any():
         mend = "Mend 'kind'. Check too that the filter keeps both, and that both have a weight above 0."
         raise InputError(f"{'every' if apart.any() else 'no'} usable record is in group quarters", mend)
+    return kind
+
+
+def with_quarters(sample: Microdata, quarters: Quarters) -> Microdata:
+    """A sample of whole households, with each record's and member's kind of quarters."""
+    kind = kind_of(sample, quarters)
+    apart = np.asarray(kind.notna())
     if (shared := apart & (sample.sizes != 1)).any():
         problem = (
             f"the records {listing(sample.records['sample_id'][shared], 4)} of group quarters have several persons"

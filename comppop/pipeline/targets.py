@@ -7,7 +7,9 @@ from comppop.grouping import sum_rows
 from comppop.linking.capacity import Capacity, capacity
 from comppop.linking.structure import assign_roles, roles_of, size_limits
 from comppop.pipeline import cautions
-from comppop.pipeline.plan import LinkPlan, Plan
+from comppop.pipeline.links import LinkPlan
+from comppop.pipeline.plan import Plan
+from comppop.population import QUARTERS
 from comppop.rounding import apportion, is_whole
 from comppop.synthesis.block import must_borrow
 from comppop.synthesis.optimise import expected_totals
@@ -67,20 +69,27 @@ def _agree(plan: Plan, link: LinkPlan, targets: dict[str, Targets], members_sett
     if members_settled and len(roles.names) > 1:
         return {}
     members, groups = (plan.levels[name].sample.records for name in (link.members, link.groups))
+    apart, role = plan.in_quarters(link.members), np.zeros(len(members), np.int64)
+    housed = members[QUARTERS].isna().to_numpy() if apart else np.ones(len(members), bool)
     with located(link.file):
-        role = np.zeros(len(members), np.int64) if len(roles.names) == 1 else assign_roles(link.rules, members)
+        if len(roles.names) > 1:
+            role[housed] = assign_roles(link.rules, members[housed] if apart else members)
         sizes, size_class = np.unique(size_limits(link.rules, groups), axis=0, return_inverse=True)
     room = capacity(roles, sizes)
-    role_class, size_class = room.class_of_role[role], size_class.ravel()
-    by_role, role_source = _totals(plan, link.members, targets[link.members], role_class, len(room.names))
+    # Those in group quarters are one more class, which the link leaves as it is.
+    classes, size_class = len(room.names), size_class.ravel()
+    role_class = np.where(housed, room.class_of_role[role], classes)
+    everyone, role_source = _totals(plan, link.members, targets[link.members], role_class, classes + apart)
+    by_role = everyone[:, :classes]
     by_size, size_source = _totals(plan, link.groups, targets[link.groups], size_class, len(sizes))
-    free_roles = (np.bincount(role_class, minlength=len(room.names)) > 0) & (not members_settled)
+    free_roles = (np.bincount(role_class[housed], minlength=classes) > 0) & (not members_settled)
     if link.spec.adjust != "none":
         fitted = _fitted(plan, link, room, by_role, by_size, free_roles)
         purpose = f"the {link.members} fit into the {link.groups}"
         for name, before, after in zip((link.members, link.groups), (by_role, by_size), fitted, strict=True):
             plan.notes.extend(cautions.of_link(purpose, name, before, after, plan.zones.codes))
         by_role, by_size = fitted
+    by_role = np.hstack([by_role, everyone[:, classes:]])
     reason = f"the zone's total, and {link.members} that fit its {link.groups}"
     strata = {link.groups: Strata(size_class, by_size, reason, size_source)}
     return strata if members_settled else {link.members: Strata(role_class, by_role, reason, role_source), **strata}

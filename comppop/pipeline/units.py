@@ -7,6 +7,8 @@ import pandas as pd
 
 from comppop.census import Microdata
 
+_MOST_LOOSE_COLUMNS = 80
+
 
 @dataclass
 class Units:
@@ -19,7 +21,9 @@ class Units:
 
 
 def rows_of(frame: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
-    """`frame.take`, without gathering the columns into blocks."""
+    """`frame.take`, without gathering the columns into blocks, unless they are too many for pandas to add to."""
+    if len(frame.columns) > _MOST_LOOSE_COLUMNS:
+        return frame.copy().take(rows).reset_index(drop=True)
     return pd.DataFrame(
         {
             name: column.to_numpy().take(rows) if isinstance(column.dtype, np.dtype) else column.array.take(rows)

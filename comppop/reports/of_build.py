@@ -66,7 +66,7 @@ def build_part(population: Population) -> Part:
         "Population",
         spec["name"],
         spec["description"],
-        "\n".join([" ".join(verdict), *(f"Warning: {warning}" for warning in warnings)]),
+        "\n".join([" ".join(verdict), *(f"Warning: {warning}" for warning in warnings if warning not in verdict[1])]),
         [s for s in sections if s],
         population.zones,
         manifest["crs"],

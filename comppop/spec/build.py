@@ -69,12 +69,34 @@ class Search(Model):
     patience: int = Field(default=400, ge=1, le=10_000_000)
 
 
+class LinkedSample(Model):
+    sample: Sample
+    members: Members
+
+
 class Link(Model):
     rules: str
     into: str | None = None
     on_violation: Literal["stop", "flag"] = "stop"
     adjust: Literal["members", "groups", "none"] | None = None
     start: str | None = None
+    tables: list[Table] = []
+    estimate: LinkedSample | None = None
+
+    @model_validator(mode="after")
+    def _family_tables(self) -> Self:
+        for table in self.tables:
+            if not (table.cells or table.labels) or table.of or table.sum or table.use not in ("fit", "held-out"):
+                raise ValueError(
+                    f"table '{table.name}' counts linked groups, so it needs a test for each cell in 'cells' or "
+                    "'labels', and takes no 'of' or 'sum'. Mend it."
+                )
+            if table.use == "fit" and table.geography != ZONE:
+                raise ValueError(
+                    f"zones are linked apart, so table '{table.name}' can steer them only if it is by zone. "
+                    'Give a table by zone, or set use = "held-out".'
+                )
+        return self
 
 
 class Level(Model):
@@ -106,9 +128,19 @@ class Level(Model):
 
 
 class Quarters(Model):
-    """`kind` is text for a record of the household sample that is one person in group quarters, and else blank."""
+    """`kind` is text for a record that is one person in group quarters, and else blank."""
 
     kind: Expression
+
+
+class Persons(Level):
+    quarters: Quarters | None = None
+
+    @model_validator(mode="after")
+    def _linked_sample(self) -> Self:
+        if self.quarters and not (self.sample and self.link and not self.link.start):
+            raise ValueError("'quarters' keeps persons of a 'sample' out of their 'link'. Give both, with no 'start'.")
+        return self
 
 
 class Households(Level):
@@ -130,7 +162,7 @@ class Spec(Model):
     seed: int = Field(0, ge=0)
     geography: Geography = Geography()
     search: Search = Search()
-    persons: Level | None = None
+    persons: Persons | None = None
     households: Households | None = None
     dwellings: Level | None = None
     buildings: Level | None = None
@@ -185,6 +217,15 @@ class Spec(Model):
         for name, level in self.levels.items():
             used = [(f"{name}.tables[{n}]", table.geography) for n, table in enumerate(level.tables, 1)]
             used += [(f"{name}.chain[{n}]", t.geography) for n, step in enumerate(level.chain, 1) for t in step.tables]
+            if level.link:
+                used += [(f"{name}.link.tables[{n}]", t.geography) for n, t in enumerate(level.link.tables, 1)]
+                into = self.levels.get(self.links[name][0])
+                names = [table.name for table in (*level.link.tables, *(into.tables if into else ()))]
+                faults += [
+                    f"{name}.link: two tables of the groups are called '{table}'. Give each its own 'name'."
+                    for table in dict.fromkeys(names)
+                    if names.count(table) > 1
+                ]
             if level.sample and level.sample.pool:
                 used.append((f"{name}.sample.pool", level.sample.pool.geography))
             faults += [

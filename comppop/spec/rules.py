@@ -15,6 +15,7 @@ from comppop.spec.loading import BandLabel, Expression, Model, read_toml, valida
 GROUP, MEMBERS = "group", "members"
 _KINDS = ("require", "expect", "distribution", "minimise")
 _MOST_LIMITED_ROLES, _MOST_EXTENDED = 10, 8
+_Odds = Annotated[float, Field(ge=1e-9, le=1e9)]
 
 
 class Role(Model):
@@ -32,6 +33,7 @@ class Rule(Model):
     share: float | None = Field(None, ge=0, le=1)
     distribution: Expression | None = None
     bands: dict[BandLabel, Annotated[float, Field(ge=0)]] = {}
+    odds: _Odds | dict[BandLabel, _Odds] | None = None
     minimise: Expression | None = None
     weight: float | None = Field(None, gt=0, le=100)
 
@@ -43,12 +45,24 @@ class Rule(Model):
     def expression(self) -> str:
         return str(getattr(self, self.kind))
 
+    @property
+    def labels(self) -> list[str]:
+        """A distribution's bands."""
+        return list(self.odds if isinstance(self.odds, dict) else self.bands)
+
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
         if sum(getattr(self, kind) is not None for kind in _KINDS) != 1:
             raise ValueError(f"rule '{self.name}' needs exactly one of {', '.join(_KINDS)}. Keep or add one.")
+        if self.odds is not None:
+            fits = self.kind == ("distribution" if isinstance(self.odds, dict) else "expect")
+            if not fits or not self.odds or self.share is not None or self.bands:
+                raise ValueError(
+                    f"in rule '{self.name}', 'odds' is a number in place of the 'share' of an 'expect', or a table in "
+                    "place of the 'bands' of a 'distribution'. Give one of the two."
+                )
         for kind, key, given in (("expect", "share", self.share is not None), ("distribution", "bands", self.bands)):
-            if (self.kind == kind) != bool(given):
+            if self.odds is None and (self.kind == kind) != bool(given):
                 raise ValueError(f"in rule '{self.name}', '{kind}' and '{key}' go together. Give both or neither.")
         if self.weight is not None and self.kind != "minimise":
             raise ValueError(f"in rule '{self.name}', 'weight' is only for 'minimise'. Remove it.")
@@ -56,7 +70,7 @@ class Rule(Model):
             raise ValueError(
                 f"the bands of rule '{self.name}' add up to {sum(self.bands.values()):g}. Make them add up to 1."
             )
-        ordered = sorted((band, label) for label in self.bands if (band := parse_band(label)))
+        ordered = sorted((band, label) for label in self.labels if (band := parse_band(label)))
         for (first, label), (second, other) in pairwise(ordered):
             if second.low <= first.high:
                 raise ValueError(f"bands '{label}' and '{other}' of rule '{self.name}' overlap. Part them.")
@@ -70,6 +84,7 @@ class Rules(Model):
     size: Expression | None = None
     max_size: int | None = Field(None, ge=1)
     sweeps: int = Field(50, ge=1, le=100_000)
+    banded: list[str] = ["age"]
     roles: dict[str, Role] = {}
     rule: list[Rule] = []
 

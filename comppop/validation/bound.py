@@ -14,7 +14,7 @@ from scipy import sparse
 from comppop.census import Areas
 from comppop.errors import listing
 from comppop.grouping import coupled_zones
-from comppop.hierarchy import geographies_of, weights_of, zone_rows
+from comppop.hierarchy import geographies_of, parent_of, weights_of, zone_rows
 from comppop.population import Population
 
 # Past this many unknowns, a block's coarser tables are left out. The bound still holds, but may be lower.
@@ -46,6 +46,7 @@ def best_possible(population: Population) -> tuple[pd.DataFrame, pd.DataFrame]:
     geographies, fit = geographies_of(population), population.fit
     for level, signatures in population._tables["signatures"].groupby("level", sort=False):
         rows = fit[(fit["level"] == level) & (fit["kind"] == "count") & fit["original"].notna()]
+        rows = rows[~rows["table"].isin(_family_tables(population, str(level)))]
         spec = population.manifest["spec"].get(level) or population.manifest["spec"]["units"][level]
         sample = _sample(signatures, rows, spec["sample"], geographies)
         totals = np.bincount(zone_rows(population, level), weights_of(population[level]), len(population.zones))
@@ -78,6 +79,17 @@ def best_possible(population: Population) -> tuple[pd.DataFrame, pd.DataFrame]:
     return pd.DataFrame(bounds, columns=["level", "area", "error", "bound"]), merged[
         ["level", "error", "areas", "explanation"]
     ].reset_index(drop=True)
+
+
+def _family_tables(population: Population, level: str) -> list[str]:
+    """The tables of a level that its link meets, and its sample does not."""
+    spec = population.manifest["spec"]
+    sections = [
+        (spec.get(name) or spec.get("units", {}).get(name) or {})
+        for name in population.levels
+        if parent_of(population, name) == level
+    ]
+    return [table["name"] for section in sections for table in section.get("link", {}).get("tables", ())]
 
 
 def _sample(

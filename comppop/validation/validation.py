@@ -18,6 +18,7 @@ from comppop.validation import statistics
 from comppop.validation.bound import best_possible
 from comppop.validation.held_out import held_out_fit
 from comppop.validation.links import COLUMNS, link_checks
+from comppop.validation.shares import missed
 from comppop.validation.simulated import simulation_checks, simulation_verdict
 from comppop.validation.statistics import TABLE
 
@@ -91,7 +92,7 @@ def validate(
     others = [statistics.by_cell(fit_of(opened(other)), against) for other in replicates]
     replicate_tables, replicate_cells = _replicates([cells, *others]) if others else (pd.DataFrame(), pd.DataFrame())
     return Validation(
-        " ".join([_verdict(summary, tables, bounds, causes), *dict.fromkeys(notes)]),
+        " ".join([_verdict(summary, tables, bounds, causes), *missed(population.rules), *dict.fromkeys(notes)]),
         summary.drop(columns="squares"),
         zones.drop(columns="squares"),
         tables.drop(columns="squares"),
