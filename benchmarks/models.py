@@ -60,14 +60,14 @@ def crime(bench: Bench) -> None:
     )
     runs = bench.populationsim("corvallis"), bench.scored("leeds"), [*command, "--bootstrap", 0], command
     theirs, build, points, intervals = (cost.seconds for cost in side_by_side(bench.repeats, *runs))
-    for what, ours, most in (("point estimates", points, 0.25), ("intervals", intervals, 1)):
+    for what, ours, most in (("point estimates", points, 0.25), ("intervals", intervals, 0.25)):
         show(f"Leeds with {what} / PopulationSim on Corvallis", build + ours, theirs, "s", most=most)
     risk = (
         pd.read_csv(out / "estimates.csv")
         .query("geography == 'zone' and group == '(all)'")
         .set_index("area")["prevalence"]
     )
-    recorded = pd.read_csv(data / "police/crime_2022_by_lsoa.csv", index_col=0).sum(axis=1, min_count=1)
+    recorded = pd.read_csv(data / "police/crime_2014_7months_by_lsoa.csv", index_col=0).sum(axis=1, min_count=1)
     rate = (recorded / pd.read_csv(data / "census/qs104ew_sex.csv", index_col=0)["total"]).dropna()
     print(
         f"Rank correlation with recorded crime a resident, {len(rate)} zones: {risk.corr(rate, method='spearman'):.2f}"

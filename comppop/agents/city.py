@@ -144,11 +144,11 @@ class City(mesa.Model):
         """Add an event of your own to the year's log, for each of these units."""
         self._log(event, level, self._scope(level, ids).rows)
 
-    def count(self, measure: str, level: str, ids: Ids) -> None:
-        """Add these units to a figure of your own in the year's summary, each in its zone."""
+    def count(self, measure: str, level: str, ids: Ids, amounts: np.ndarray | None = None) -> None:
+        """Add these units to a figure of your own in the year's summary, each in its zone, as 1 or as its amount."""
         if measure not in self._state.counted and measure in (*self._by_zone[0], *self._books[0]):
             raise InputError(f"the model has a figure '{measure}'", "Give yours another name.")
-        self._state.count(measure, self._state.zone_of(level, self._scope(level, ids).rows))
+        self._state.count(measure, self._state.zone_of(level, self._scope(level, ids).rows), amounts)
 
     def start_search(self, households: Ids) -> None:
         """Have these households look for another home this year. It needs a `MobilityModel`."""

@@ -111,9 +111,9 @@ class State:
         areas = self.region[geography]
         return set(areas.codes) - {areas.codes[n] for n in areas.of_zone[self.zones["_source"]]}
 
-    def count(self, measure: str, zones: np.ndarray) -> None:
-        """Add one for each of these zones to a figure of the year's summary."""
-        self.counted[measure] = self.counted.get(measure, 0) + np.bincount(zones, minlength=self.zones.size)
+    def count(self, measure: str, zones: np.ndarray, amounts: np.ndarray | None = None) -> None:
+        """Add one, or an amount, for each of these zones to a figure of the year's summary."""
+        self.counted[measure] = self.counted.get(measure, 0) + np.bincount(zones, amounts, self.zones.size)
 
     def is_new(self, level: str) -> np.ndarray:
         """Which rows were added this year."""

@@ -19,7 +19,11 @@ if TYPE_CHECKING:
 def _text(value: object) -> str:
     if not isinstance(value, int | float):
         return str(value)
-    return "" if math.isnan(value) else f"{value:,.0f}" if value % 1 == 0 or abs(value) >= 1000 else f"{value:.3f}"
+    if math.isnan(value):
+        return ""
+    if abs(value) < 1e-10 or value % 1 == 0 or abs(value) >= 1000:
+        return f"{value:z,.0f}"
+    return f"{value:.3f}" if abs(value) >= 0.001 else f"{value:.2g}"
 
 
 def show_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
@@ -122,6 +126,11 @@ def show_crime(study: "CrimeStudy", out: Path) -> None:
         show_frame(
             study.comparison.query(whole).drop(columns=["geography", "area", "group", "label"]), "Beside the baseline"
         )
+    if len(study.books):
+        show_frame(study.books.query("zone == '(all)'").drop(columns="zone"), "Victims spared and displaced")
+    if len(study.sources):
+        show_frame(study.sources.query("zone == '(all)'").drop(columns="zone"), "Expected victims in the last year")
+    show_frame(study.agreement, "Beside recorded crime")
     show_frame(study.calibration, "Held-out calibration, by tenth of predicted risk")
     few = study.estimates.query(f"{zones} and few_respondents")["area"].nunique()
     show_notes([*study.notes, *[f"{few:,} zones rest on few respondents. See estimates.csv."] * bool(few)])

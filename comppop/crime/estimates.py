@@ -2,7 +2,8 @@
 
 Each resample of the survey gives another estimate. Where outcomes are carried, a respondent counts as often as the
 synthesis used them, so the spread takes in the luck of the synthesis too. For a model, that is added as the variance
-that drawing each unit independently would give, which fitted attributes have less of.
+that drawing each unit independently would give, which fitted attributes have less of. That is the composition's
+interval. The full one adds each place's unknown effect, which is shared by its residents and averages out over places.
 """
 
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from scipy import sparse
 
 from comppop.census import Areas
 from comppop.crime.exposure import Exposure
+from comppop.crime.places import Places
 from comppop.tabulation import ALL
 
 KEYS = ["geography", "area", "group", "label"]
@@ -23,16 +25,18 @@ _Z, _AT_ONCE = 1.959964, 25
 class Estimates:
     """For each cell: its keys, its units and effective respondents. For each measure: cells by resamples.
 
-    `members` is cells by exposed units, and `own` has each unit's risk by measure.
+    `members` is cells by exposed units, and `own` has each unit's risk by measure. `places` has, by measure,
+    cells by places: how much the cell's rate would rise with one standard deviation of that place's effect.
     """
 
     cells: pd.DataFrame
     draws: dict[str, np.ndarray]
     members: sparse.csr_array
     own: dict[str, np.ndarray] | None
+    places: dict[str, sparse.csr_array]
 
 
-def estimate(exposed: Exposure, geographies: dict[str, Areas], resamples: np.ndarray) -> Estimates:
+def estimate(exposed: Exposure, geographies: dict[str, Areas], resamples: np.ndarray, places: Places) -> Estimates:
     keys, blocks, units = [], [], np.arange(len(exposed.zone))
     groups = {ALL: pd.Categorical.from_codes(0 * units, [ALL]), **exposed.groups}
     for geography, areas in geographies.items():
@@ -53,10 +57,11 @@ def estimate(exposed: Exposure, geographies: dict[str, Areas], resamples: np.nda
         for f in (np.ones(len(units)), exposed.factor)
     )
     total, parts = plain.sum(axis=1), []
+    answered = plain @ sparse.diags_array(exposed.answered * 1.0)
     for start in range(0, resamples.shape[1], _AT_ONCE):
         which = slice(start, start + _AT_ONCE)
         times = 1.0 if exposed.model else resamples[:, which]
-        base = total[:, None] if exposed.model else plain @ times
+        base = total[:, None] if exposed.model else answered @ times
         parts.append(
             {
                 name: scaled @ (risk * times) / np.where(base > 0, base, np.nan)
@@ -68,11 +73,30 @@ def estimate(exposed: Exposure, geographies: dict[str, Areas], resamples: np.nda
         if exposed.model
         else None
     )
-    cells = pd.concat(keys, ignore_index=True).assign(
-        units=total, effective_respondents=np.nan if exposed.model else total**2 / (plain**2).sum(axis=1)
-    )
+    effective = np.nan if exposed.model else answered.sum(axis=1) ** 2 / np.maximum((answered**2).sum(axis=1), 1e-12)
+    cells = pd.concat(keys, ignore_index=True).assign(units=total, effective_respondents=effective)
     draws = {name: np.hstack([part[name] for part in parts]) for name in parts[0]}
-    return Estimates(cells, draws | {"prevalence": np.minimum(draws["prevalence"], 1)}, members, own)
+    draws["prevalence"] = np.minimum(draws["prevalence"], 1)
+    zones = len(places.effects)
+    shares = members @ sparse.csr_array(
+        (np.ones(len(units)), exposed.zone, np.arange(len(units) + 1)), (len(units), zones)
+    )
+    to_places = sparse.hstack(
+        [
+            sparse.csr_array((doubt[area] ** 0.5, (np.arange(zones), area)), (zones, len(doubt)))
+            for area, doubt in places.doubts
+        ]
+    )
+    rises = {}
+    for name, draw in draws.items():
+        if own:
+            slope = own[name] * (1 - own[name]) if name == "prevalence" else own[name]
+            by_zone = members @ sparse.csr_array((slope, exposed.zone, np.arange(len(units) + 1)), (len(units), zones))
+        else:
+            rate = np.nan_to_num(draw[:, 0])
+            by_zone = sparse.diags_array(rate * (1 - rate) if name == "prevalence" else rate) @ shares
+        rises[name] = sparse.csr_array(sparse.diags_array(1 / total) @ by_zone @ to_places)
+    return Estimates(cells, draws, members, own, rises)
 
 
 def _survey_variance(draws: np.ndarray) -> np.ndarray:
@@ -86,29 +110,33 @@ def _synthesis_variance(estimates: Estimates, values: np.ndarray | None) -> np.n
     return np.maximum(estimates.members @ values**2 / units - (estimates.members @ values / units) ** 2, 0) / units
 
 
+def _interval(name: str, value: np.ndarray, variance: np.ndarray, respondents: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Its two ends and the effective size. Prevalence has Wilson's interval at the size that its variance implies."""
+    if name != "prevalence":
+        return np.maximum(value - _Z * np.sqrt(variance), 0), value + _Z * np.sqrt(variance), respondents
+    spread = np.maximum(value * (1 - value), 0)
+    with np.errstate(all="ignore"):
+        size = np.where((variance > 1e-15) & (spread > 0), spread / variance, respondents + 0 * variance)
+        half = _Z * np.sqrt(spread / size + (_Z / size) ** 2 / 4)
+        return *((value + _Z**2 / (2 * size) + side * half) / (1 + _Z**2 / size) for side in (-1, 1)), size
+
+
 def table(estimates: Estimates, few: float) -> pd.DataFrame:
-    """Prevalence has Wilson's interval at the effective size that its variance implies."""
     result = estimates.cells.copy()
+    narrow: dict[str, np.ndarray] = {}
+    respondents = result["effective_respondents"].to_numpy()
     for name, draws in estimates.draws.items():
-        value = draws[:, 0]
-        variance = _survey_variance(draws) + _synthesis_variance(
-            estimates, estimates.own[name] if estimates.own else None
-        )
-        low, high = np.maximum(value - _Z * np.sqrt(variance), 0), value + _Z * np.sqrt(variance)
-        if name == "prevalence":
-            spread = np.maximum(value * (1 - value), 0)
-            with np.errstate(all="ignore"):
-                size = np.where(
-                    (variance > 1e-15) & (spread > 0), spread / variance, result["effective_respondents"] + 0 * variance
-                )
-                half = _Z * np.sqrt(spread / size + (_Z / size) ** 2 / 4)
-                low, high = ((value + _Z**2 / (2 * size) + side * half) / (1 + _Z**2 / size) for side in (-1, 1))
-            result["effective_respondents"] = result["effective_respondents"].fillna(pd.Series(size))
+        value, own = draws[:, 0], estimates.own[name] if estimates.own else None
+        variance = _survey_variance(draws) + _synthesis_variance(estimates, own)
+        *ends, size = _interval(name, value, variance, respondents)
+        narrow |= dict(zip((f"{name}_composition_low", f"{name}_composition_high"), ends, strict=True))
+        result["effective_respondents"] = result["effective_respondents"].fillna(pd.Series(size))
+        low, high, _ = _interval(name, value, variance + (estimates.places[name] ** 2).sum(axis=1), respondents)
         total = "victims" if name == "prevalence" else "incidents"
         result = result.assign(
             **{name: value, f"{name}_low": low, f"{name}_high": high, total: value * result["units"]}
         )
-    return result.assign(few_respondents=result["effective_respondents"] < few)
+    return result.assign(few_respondents=result["effective_respondents"] < few, **narrow)
 
 
 def compare(scenario: Estimates, baseline: Estimates, same_units: bool) -> pd.DataFrame:
@@ -124,10 +152,10 @@ def compare(scenario: Estimates, baseline: Estimates, same_units: bool) -> pd.Da
             synthesis = _synthesis_variance(scenario, own[0])[ours] + _synthesis_variance(baseline, own[1])[theirs]
         for measure, scale in ((name, np.ones((2, 1, 1))), ("victims" if name == "prevalence" else "incidents", units)):
             new, old = scenario.draws[name][ours] * scale[0], baseline.draws[name][theirs] * scale[1]
-            half, change = (
-                _Z * np.sqrt(_survey_variance(new - old) + synthesis * scale[0][:, 0] ** 2),
-                (new - old)[:, 0],
-            )
+            # A place has the same effect in both, so most of it cancels.
+            place = scenario.places[name][ours].multiply(scale[0]) - baseline.places[name][theirs].multiply(scale[1])
+            variance = _survey_variance(new - old) + synthesis * scale[0][:, 0] ** 2 + (place**2).sum(axis=1)
+            half, change = _Z * np.sqrt(variance), (new - old)[:, 0]
             tables.append(
                 pairs[KEYS].assign(
                     measure=measure,

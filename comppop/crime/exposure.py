@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from comppop.census import Microdata
+from comppop.crime.answers import Answers
 from comppop.crime.regression import RiskModel
-from comppop.crime.survey import outcomes
 from comppop.errors import InputError, listing
 from comppop.expressions import Scope, evaluate, evaluate_mask, evaluate_numbers, parse
 from comppop.hierarchy import parent_of, rows_in, scope_of, weights_of, zone_rows
-from comppop.population import Population
+from comppop.population import QUARTERS, Population
 from comppop.spec.crime import Crime
 from comppop.tabulation import with_labels
 
@@ -20,7 +20,8 @@ from comppop.tabulation import with_labels
 class Exposure:
     """For each exposed unit: its row in `level`, its zone, its weight, its source, and a factor on its risk.
 
-    A source is a respondent or, with a `model`, a row of `patterns`.
+    A source is a respondent or, with a `model`, a row of `patterns`. A respondent with no answer has NaN there.
+    `left_out` is the number in group quarters who are not counted.
     """
 
     level: str
@@ -33,20 +34,34 @@ class Exposure:
     model: RiskModel | None
     patterns: np.ndarray
     counts: bool
+    left_out: int = 0
+
+    @property
+    def answered(self) -> np.ndarray:
+        return ~np.isnan(self.patterns[:, 0])
 
     def risks(self, which: slice) -> dict[str, np.ndarray]:
         """Sources by resamples. A respondent's outcome is the same in each."""
         if self.model:
             return self.model.risks(self.patterns, which)
-        return {"prevalence": (self.patterns > 0) * 1.0} | ({"incidence": self.patterns} if self.counts else {})
+        counts = np.nan_to_num(self.patterns)
+        return {"prevalence": (counts > 0) * 1.0} | ({"incidence": counts} if self.counts else {})
+
+    def risk(self, hit: np.ndarray | None = None) -> np.ndarray:
+        """Each unit's chance of being a victim. For carried outcomes, the mean of its zone's `hit` or rest."""
+        own = self.factor * self.risks(slice(1))["prevalence"][self.source, 0]
+        if self.model:
+            return own
+        part, weight = 2 * self.zone + (0 if hit is None else hit), self.weight * self.answered[self.source]
+        return (np.bincount(part, weight * own) / np.maximum(np.bincount(part, weight), 1e-12))[part]
 
     def expected(self) -> np.ndarray:
         """The victims that each unit is expected to add."""
-        return self.weight * self.factor * self.risks(slice(1))["prevalence"][self.source, 0]
+        return self.weight * self.risk()
 
 
 def exposure(
-    population: Population, crime: Crime, survey: Microdata, model: RiskModel | None, drawn: str | None
+    population: Population, crime: Crime, survey: Microdata, given: Answers, model: RiskModel | None, drawn: str | None
 ) -> Exposure:
     """`drawn` is the level that was drawn from the survey, if that is known."""
     level = crime.unit if crime.unit in population.levels else "persons"
@@ -55,7 +70,11 @@ def exposure(
         raise InputError("this population has no households", mend)
     terms = [term.population or term.survey for term in model.design.terms.values()] if model else []
     scope = scope_of(population, level, map(parse, [crime.where, crime.adults or "1", *crime.groups, *terms]))
-    rows = np.flatnonzero(evaluate_mask(parse(crime.where), scope))
+    within = evaluate_mask(parse(crime.where), scope)
+    apart = np.zeros(len(within), bool)
+    if QUARTERS in scope.frame and "household_id" in scope.frame and not (crime.quarters and level == crime.unit):
+        apart = within & scope.frame["household_id"].isna().to_numpy()
+    rows = np.flatnonzero(within & ~apart)
     weight = weights_of(scope.frame)[rows]
     if level != crime.unit:
         adults = evaluate_numbers(parse(str(crime.adults)), scope)[rows]
@@ -64,16 +83,16 @@ def exposure(
         weight = weight / adults
     if not len(rows):
         raise InputError(f"no {level} are exposed", "Widen 'where'.")
-    if model:
-        source, patterns = model.design.patterns(scope, False, rows)
-    else:
-        source, patterns = (
-            _respondents(population, level, drawn or level, rows, survey),
-            outcomes(survey, crime)[0][:, None],
-        )
-    groups = {text: with_labels(evaluate(parse(text), scope)[rows], None) for text in crime.groups}
     zone = zone_rows(population, level)[rows]
-    return Exposure(level, rows, zone, weight, source, np.ones(len(rows)), groups, model, patterns, bool(crime.count))
+    if model:
+        source, patterns = model.placed(*model.design.patterns(scope, False, rows), zone)
+    else:
+        source = _respondents(population, level, drawn or level, rows, survey)
+        patterns = np.full((len(survey.records), 1), np.nan)
+        patterns[given.rows, 0] = given.values
+    groups = {text: with_labels(evaluate(parse(text), scope)[rows], None) for text in crime.groups}
+    factor, counts = np.ones(len(rows)), bool(crime.count)
+    return Exposure(level, rows, zone, weight, source, factor, groups, model, patterns, counts, int(apart.sum()))
 
 
 def _respondents(population: Population, level: str, drawn: str, rows: np.ndarray, survey: Microdata) -> np.ndarray:

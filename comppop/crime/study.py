@@ -1,7 +1,7 @@
 """Run a crime scenario from start to finish."""
 
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,12 +10,15 @@ import pandas as pd
 
 from comppop.census import Microdata
 from comppop.compute.workers import Progress, Workers, silent
-from comppop.crime import estimates
+from comppop.crime import doubts, estimates, recorded
 from comppop.crime.exposure import exposure
-from comppop.crime.regression import Regression, RiskModel
-from comppop.crime.survey import Design, open_scenario
-from comppop.errors import InputError, located
-from comppop.hierarchy import geographies_of
+from comppop.crime.fitting import fitted
+from comppop.crime.inputs import open_scenario, with_attributes
+from comppop.crime.regression import RiskModel
+from comppop.crime.sampling import resamples_of
+from comppop.errors import Caution, InputError, cautions, located
+from comppop.expressions import evaluate, parse
+from comppop.hierarchy import geographies_of, scope_of
 from comppop.io.files import Files
 from comppop.io.folders import result_folder
 from comppop.io.parquet import write_table
@@ -24,16 +27,16 @@ from comppop.io.spreadsheets import csv_into, write_manifest
 from comppop.io.store import load, opened
 from comppop.population import Population
 from comppop.spec.crime import CrimeScenario
-from comppop.streams import stream
 
 if TYPE_CHECKING:
     from comppop.mobility.runs.run import Simulation
 
-CAVEAT = (
-    "These are effects of composition under the stated assumptions, not causal estimates. The intervals cover the "
-    "survey's sampling error and the synthesis, but not what a place adds beyond who lives there."
+CAVEAT = "These are effects of composition and place under the stated assumptions, not causal estimates."
+_DRAWN = (
+    "Each zone carries the outcomes of the few respondents who were drawn for it, so its figure depends on the seed "
+    "of the build. For expected outcomes, give [terms] and set route = 'model'."
 )
-_TABLES = ("estimates", "comparison", "coefficients", "calibration")
+_TABLES = ("estimates", "comparison", "coefficients", "calibration", "books")
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,6 +49,10 @@ class CrimeStudy:
     calibration: pd.DataFrame
     notes: list[str]
     simulation: "Simulation | None" = None
+    books: pd.DataFrame = field(default_factory=pd.DataFrame)
+    recorded: pd.DataFrame = field(default_factory=pd.DataFrame)
+    agreement: pd.DataFrame = field(default_factory=pd.DataFrame)
+    sources: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __repr__(self) -> str:
         return f"<CrimeStudy of {', '.join(self.estimates['crime'].unique())}>"
@@ -76,32 +83,59 @@ def estimate_crime(
     plan = plan.model_copy(
         update={name: value for name, value in (("seed", seed), ("bootstrap", bootstrap)) if value is not None}
     )
+    source = population
+    with located(path):
+        population = with_attributes(source, plan, files)
+        if "route" not in plan.model_fields_set and _has_terms(plan, population):
+            plan = plan.model_copy(update={"route": "model"})
+        drawn = _drawn_level(plan, source, files)
+    if plan.recorded:
+        files.sheet(plan.recorded)
     with ExitStack() as stack:
         pool = stack.enter_context(Workers(workers, backend, scheduler))
-        inputs: Inputs = [population, path, *map(files.path, files.hashes)]
+        inputs: Inputs = [source, path, *map(files.path, files.hashes)]
         folder = None if out is None else stack.enter_context(result_folder(out, "crime", inputs))
-        with located(path):
-            drawn = _drawn_level(plan, population, files)
-        study, models, treatments = _study(plan, path, data, survey, population, drawn, pool, progress or silent)
-        study = replace(study, notes=[CAVEAT, *files.notes])
+        study, models, treatments = _study(plan, path, data, survey, files, population, drawn, pool, progress or silent)
+        if plan.recorded:
+            with located(path, "recorded"):
+                both = recorded.beside_recorded(plan, study.estimates, population, files)
+            study = replace(study, recorded=both, agreement=recorded.agreement(both))
+            files.notes.append(recorded.CAVEAT)
+        period = [f"The estimates are for the survey's {plan.months:g} months."] * (plan.months != 12)
+        study = replace(
+            study, notes=[CAVEAT, *period, *[_DRAWN] * (plan.route != "model"), *dict.fromkeys(files.notes)]
+        )
         about = {"name": plan.name or path.stem, "description": plan.description, "notes": study.notes}
+        about["warnings"] = cautions(study.notes)
         about["scenario"] = plan.model_dump(mode="json", by_alias=True, exclude_defaults=True)  # type: ignore[assignment]
         if settings := plan.over_time:
-            from comppop.crime.over_time import Victimisation, simulated
+            from comppop.crime.over_time import Victimisation, simulated, sources_of_change
 
             mobility, inner = (
                 path.parent / settings.mobility if settings.mobility else None,
                 folder and folder / "over_time",
             )
             process = Victimisation(plan, models, treatments)
-            study = replace(
-                study, simulation=simulated(process, mobility, population, inner, pool, progress or silent, about)
-            )
+            run = simulated(process, mobility, population, inner, pool, progress or silent, about)
+            study = replace(study, simulation=run, sources=sources_of_change(list(plan.crimes), run.comparison))
         if folder:
             _write(study, population, folder, about | {"seed": plan.seed, "inputs": files.hashes})
     if out is not None and study.simulation:
         study = replace(study, simulation=replace(study.simulation, final=load(Path(out) / "over_time" / "final")))
     return study
+
+
+def _has_terms(plan: CrimeScenario, population: Population) -> bool:
+    """Whether every crime has terms, and the population has what they read."""
+    try:
+        for crime in plan.crimes.values():
+            trees = [parse(term.population or term.survey) for term in plan.terms_of(crime).values()]
+            scope = scope_of(population, crime.unit if crime.unit in population.levels else "persons", trees)
+            if not [evaluate(tree, scope) for tree in trees]:
+                return False
+    except InputError:
+        return False
+    return True
 
 
 def _drawn_level(plan: CrimeScenario, population: Population, files: Files) -> str | None:
@@ -122,65 +156,73 @@ def _study(
     path: Path,
     data: Path | None,
     survey: Microdata,
+    files: Files,
     population: Population,
     drawn: str | None,
     workers: Workers,
     report: Progress,
 ) -> tuple[CrimeStudy, dict[str, RiskModel], dict[str, Any]]:
-    size, changed, geographies = len(survey.weights), population, geographies_of(population)
-    resamples = np.vstack(
-        [np.ones(size), stream(plan.seed, "bootstrap").multinomial(size, np.full(size, 1 / size), plan.bootstrap)]
-    ).T
+    changed, geographies = population, geographies_of(population)
+    with located(path):
+        resamples = resamples_of(plan, survey, files.notes)
+    files.notes.extend(doubts.unread(plan))
     if plan.change:
         from comppop.crime import what_ifs
     for number, change in sorted(enumerate(plan.change, 1), key=lambda pair: not pair[1].rebuild):
         with located(path, f"change[{number}]"):
-            changed = what_ifs.rebuilt(population, change, path.parent, data, workers) if change.rebuild else changed
-            changed = what_ifs.with_attributes(changed, change, plan.seed, number) if change.set else changed
+            if change.rebuild:
+                changed = with_attributes(what_ifs.rebuilt(population, change, path.parent, data, workers), plan, files)
+            changed = what_ifs.with_values(changed, change, plan.seed, number, files.notes) if change.set else changed
     tables: dict[str, dict[str, pd.DataFrame]] = {name: {} for name in _TABLES}
     models, treatments = {}, {}
     for done, (name, crime) in enumerate(plan.crimes.items()):
         report("Estimating", done, len(plan.crimes))
+        notes: list[str] = []
         with located(path, f"crimes.{name}"):
-            if plan.route == "model":
-                terms = {term: plan.terms[term] for term in (plan.terms if crime.terms is None else crime.terms)}
-                regression = Regression(survey, crime, Design.of(terms, survey))
-                model = models[name] = regression.model(resamples)
-                spread = pd.DataFrame(model.coefficients[:, 1:]).std(axis=1)
-                tables["coefficients"][name] = pd.DataFrame(
-                    {"term": model.design.names, "estimate": model.coefficients[:, 0], "standard_error": spread}
-                )
-                tables["calibration"][name] = regression.calibration(plan.seed)
-            before = exposure(population, crime, survey, models.get(name), drawn)
-            after = before if changed is population else exposure(changed, crime, survey, models.get(name), drawn)
+            fit = fitted(plan, crime, survey, resamples, geographies, notes)
+            before = exposure(population, crime, survey, fit.answers, fit.model, drawn)
+            if fit.regression and fit.model:
+                models[name], tables["coefficients"][name] = fit.model, fit.coefficients()
+                tables["calibration"][name] = fit.regression.calibration(plan.seed)
+                notes.extend(doubts.other_scale(fit.regression, before))
+            after = before if changed is population else exposure(changed, crime, survey, fit.answers, fit.model, drawn)
             same_units = not any(change.rebuild for change in plan.change) and np.array_equal(before.rows, after.rows)
-            after = replace(after, groups=before.groups) if same_units else after
-            scaling = [
-                (c, n)
-                for n, c in enumerate(plan.change, 1)
-                if c.factor is not None and name in (c.crimes or plan.crimes)
+            after, books = replace(after, groups=before.groups) if same_units else after, []
+            treatments[name] = [
+                what_ifs.Treatment.of(change, number, population, before)
+                for number, change in enumerate(plan.change, 1)
+                if change.factor is not None and name in (change.crimes or plan.crimes)
             ]
-            treatments[name] = [what_ifs.Treatment.of(change, number, population, before) for change, number in scaling]
             for treatment in treatments[name]:
-                after = treatment.applied(changed, after, plan.seed)
-        result = estimates.estimate(after, geographies, resamples)
+                after, book = treatment.applied(changed, after, plan.seed)
+                books.append(book)
+                notes += [Caution(f"change[{treatment.number}] treats nobody")] * (not book["treated"].any())
+        if before.left_out:
+            notes.append(f"{before.left_out:,} persons in group quarters are not counted, as surveys leave them out")
+        files.notes.extend(type(note)(f"For {name}, {note}.") for note in notes)
+        note = fit.places.note
+        files.notes.append(f"For {name}, {note}." if plan.areas else f"In the intervals, {note}.")
+        result = estimates.estimate(after, geographies, resamples, fit.places)
         tables["estimates"][name] = estimates.table(result, plan.few_respondents)
+        if books:
+            tables["books"][name] = pd.concat(books)
         if plan.change:
-            tables["comparison"][name] = estimates.compare(
-                result, estimates.estimate(before, geographies, resamples), same_units
-            )
+            baseline = estimates.estimate(before, geographies, resamples, fit.places)
+            tables["comparison"][name] = estimates.compare(result, baseline, same_units)
     report("Estimating", len(plan.crimes), len(plan.crimes))
     joined = {
         name: pd.concat(parts, names=["crime", None]).reset_index(0).reset_index(drop=True) if parts else pd.DataFrame()
         for name, parts in tables.items()
     }
-    return CrimeStudy(**joined, notes=[]), models, treatments
+    return CrimeStudy(**joined, notes=[], simulation=None), models, treatments
 
 
 def _write(study: CrimeStudy, population: Population, folder: Path, about: dict[str, Any]) -> None:
-    for name in _TABLES:
-        if len(table := getattr(study, name)):
-            csv_into(table.round(7), folder / f"{name}.csv")
+    for name in (each.name for each in fields(study)):
+        if isinstance(table := getattr(study, name), pd.DataFrame) and len(table):
+            # Adding 0 turns -0.0 into 0.0.
+            tidy = {column: table[column].round(7) + 0.0 for column in table.select_dtypes("float")}
+            csv_into(table.assign(**tidy), folder / f"{name}.csv")
     write_table(population.zones, folder / "zones.parquet", population.manifest["crs"])
     source = {"population": population.manifest["spec"]["name"], "versions": population.manifest["versions"]}
     write_manifest(folder, {"kind": "crime", **about, **source, "crs": population.manifest["crs"]})

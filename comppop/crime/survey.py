@@ -1,38 +1,21 @@
-"""The survey's outcomes, and the terms that it shares with a population."""
+"""The terms that a survey shares with a population."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from comppop.census import Microdata
 from comppop.errors import InputError, listing, located
-from comppop.expressions import Column, Scope, evaluate, evaluate_numbers, fold, parse
+from comppop.expressions import Column, Scope, evaluate, fold, names, parse
 from comppop.expressions.columns import numbers
 from comppop.grouping import combine_codes
-from comppop.io.files import Files
 from comppop.io.labels import match_labels
-from comppop.io.samples import read_sample
-from comppop.spec.crime import Crime, CrimeScenario, Term, load_crime
+from comppop.spec.crime import Term
 
 _MOST_LABELS = 200
-
-
-def outcomes(survey: Microdata, crime: Crime) -> tuple[np.ndarray, np.ndarray]:
-    """Each respondent's count (or 1 for a victim), and their weight for this crime."""
-    values = evaluate_numbers(parse(str(crime.count or crime.victim)), survey.records)
-    weights = evaluate_numbers(parse(crime.weight), survey.records) if crime.weight else survey.weights
-    for what, bad in (("outcome", ~(values >= 0) | ((values > 1) & (not crime.count))), ("weight", ~(weights > 0))):
-        if bad.any():
-            problem = (
-                f"the {what} is missing or out of range for the records {listing(survey.records['sample_id'][bad])}"
-            )
-            raise InputError(problem, 'Recode it, as in victim = "answer == 1", or filter them out.', survey.file)
-    if not values.any() or values.all():
-        raise InputError("the survey has no victims, or only victims", "Check the outcome.", survey.file)
-    return values, weights / weights.mean()
+_PLACES = {"dwelling", "building", "zone"}
 
 
 def labelled(column: Column, bands: list[str]) -> pd.Categorical:
@@ -69,6 +52,21 @@ class Design:
         )
         return ["(intercept)", *(name for part in parts for name in part)]
 
+    @property
+    def columns(self) -> dict[str, slice]:
+        """Each term's columns of a row."""
+        ends = np.cumsum([1, *(len(self.labels[name]) - 1 if name in self.labels else 1 for name in self.terms)])
+        return {name: slice(*ends[n : n + 2]) for n, name in enumerate(self.terms)}
+
+    @property
+    def of_place(self) -> np.ndarray:
+        """Marks the columns of terms that read the dwelling, building or zone, unless `place` says otherwise."""
+        marks = np.zeros(len(self.names), bool)
+        for name, term in self.terms.items():
+            owners = {used.owner for used in names(parse(term.population or term.survey))}
+            marks[self.columns[name]] = bool(owners & _PLACES) if term.place is None else term.place
+        return marks
+
     def patterns(
         self, scope: Scope, in_survey: bool, kept: np.ndarray | slice = slice(None)
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -101,9 +99,3 @@ class Design:
             mend = f"The survey has {listing(self.labels[name])}. Recode one, or narrow the crime's 'where'."
             raise InputError(f"no respondent has the population's {listing(text.categories[codes < 0])}", mend)
         return codes[text.codes]
-
-
-def open_scenario(path: Path, data: Path | None) -> tuple[CrimeScenario, Microdata, Files]:
-    plan, home = load_crime(path)
-    files = Files(data or home)
-    return plan, read_sample(files, plan.survey), files

@@ -8,8 +8,9 @@ import pandas as pd
 
 from comppop.census import Constraint
 from comppop.compute.workers import Workers
+from comppop.crime.displacement import Surroundings, arrivals, raised
 from comppop.crime.exposure import Exposure
-from comppop.errors import InputError, suggest
+from comppop.errors import Caution, InputError, suggest
 from comppop.expressions import Name, evaluate, evaluate_mask, find_name, parse
 from comppop.expressions.columns import choose
 from comppop.hierarchy import geographies_of, scope_of, zone_rows, zones_within
@@ -19,6 +20,7 @@ from comppop.population import Population, key
 from comppop.rounding import apportion
 from comppop.spec.crime import WhatIf
 from comppop.streams import keyed_uniform
+from comppop.tabulation import ALL
 
 
 def rebuilt(population: Population, change: WhatIf, folder: Path, data: Path | None, workers: Workers) -> Population:
@@ -60,12 +62,14 @@ def chosen(change: WhatIf, ids: np.ndarray, eligible: np.ndarray, seed: int, num
     return eligible & (keyed_uniform(ids, seed, "what-if", number) < change.share)
 
 
-def with_attributes(population: Population, change: WhatIf, seed: int, number: int) -> Population:
+def with_values(population: Population, change: WhatIf, seed: int, number: int, notes: list[str]) -> Population:
     level = change.level or next(iter(population.levels))
     frame, scope = population[level], scope_of(population, level, map(parse, [change.where, *change.set.values()]))
     zones = zones_within(geographies_of(population), change.zones)
     eligible = evaluate_mask(parse(change.where), scope) & zones[zone_rows(population, level)]
     hit = chosen(change, frame[key(level)].to_numpy(), eligible, seed, number)
+    if not hit.any():
+        notes.append(Caution(f"change[{number}] picks none of the {level}, so it changes nothing."))
     new = {
         find_name(name, frame.columns) or name: choose(hit, evaluate(parse(text), scope), scope.column(Name(name)))
         for name, text in change.set.items()
@@ -75,12 +79,12 @@ def with_attributes(population: Population, change: WhatIf, seed: int, number: i
 
 @dataclass(frozen=True)
 class Treatment:
-    """A change of risk, with its zones settled. `near` has pairs of zones that touch."""
+    """A change of risk, with its zones settled. `around` is only for displacement."""
 
     change: WhatIf
     number: int
     zones: np.ndarray
-    near: np.ndarray
+    around: Surroundings | None
 
     @classmethod
     def of(cls, change: WhatIf, number: int, population: Population, exposed: Exposure) -> "Treatment":
@@ -90,33 +94,29 @@ class Treatment:
             ranked = np.flatnonzero(zones & (units > 0))
             ranked = ranked[np.argsort(-victims[ranked] / units[ranked], kind="stable")]
             zones = np.isin(np.arange(len(zones)), ranked[: max(round(change.worst * len(ranked)), change.worst > 0)])
-        return cls(
-            change, number, zones, _neighbours(population.zones) if change.displacement else np.zeros((2, 0), np.int64)
-        )
+        return cls(change, number, zones, Surroundings.of(population.zones) if change.displacement else None)
 
-    def factors(self, hit: np.ndarray, zone: np.ndarray, expected: np.ndarray) -> np.ndarray:
-        """Displaced victims go to neighbouring zones, in proportion to their untreated victims."""
+    def factors(self, hit: np.ndarray, zone: np.ndarray, risk: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        """What each unit's risk is multiplied by. None goes above 1."""
         assert self.change.factor is not None
-        prevented, open_to = (
-            np.bincount(zone, expected * w, len(self.zones)) for w in (hit * (1 - self.change.factor), ~hit)
-        )
-        source, target = self.near
-        reach = np.bincount(source, open_to[target], len(self.zones))
-        sent = np.divide(prevented * self.change.displacement, reach, out=np.zeros(len(reach)), where=reach > 0)
-        return np.where(hit, self.change.factor, 1 + np.bincount(target, sent[source], len(self.zones))[zone])
+        own = np.where(hit, np.minimum(self.change.factor, 1 / np.maximum(risk, 1e-12)), 1)
+        if self.around is None:
+            return own
+        parts = (weight * risk * (1 - own), weight * risk * ~hit, weight * ~hit * (risk > 0))
+        spared, victims, units = (np.bincount(zone, part, len(self.zones)) for part in parts)
+        arrived = arrivals(spared * self.change.displacement, victims, units, self.around)
+        return own * raised(arrived, zone, risk, weight * ~hit)
 
-    def applied(self, population: Population, exposed: Exposure, seed: int) -> Exposure:
+    def applied(self, population: Population, exposed: Exposure, seed: int) -> tuple[Exposure, pd.DataFrame]:
+        """Also the books: for the region and each zone, the victims spared, those displaced to it, and the net."""
         level, scope = exposed.level, scope_of(population, exposed.level, [parse(self.change.where)])
         eligible = evaluate_mask(parse(self.change.where), scope) & self.zones[zone_rows(population, level)]
         hit = chosen(self.change, population[level][key(level)].to_numpy(), eligible, seed, self.number)[exposed.rows]
-        return replace(exposed, factor=exposed.factor * self.factors(hit, exposed.zone, exposed.expected()))
-
-
-def _neighbours(zones: pd.DataFrame) -> np.ndarray:
-    if "geometry" not in zones:
-        raise InputError("displacement needs the zones' boundaries", "Build with geography.boundaries.")
-    import shapely
-
-    shapes = shapely.from_wkb(zones["geometry"].to_numpy(object, na_value=None))
-    pairs = shapely.STRtree(shapes).query(shapes, "intersects")
-    return pairs[:, pairs[0] != pairs[1]]
+        risk = exposed.risk(hit)
+        factors = self.factors(hit, exposed.zone, risk, exposed.weight)
+        change = exposed.weight * risk * (factors - 1)
+        parts = {"treated": exposed.weight * hit, "spared": -change * hit, "displaced": change * ~hit, "net": change}
+        books = pd.DataFrame({name: np.bincount(exposed.zone, part, len(self.zones)) for name, part in parts.items()})
+        books = pd.concat([books.sum().to_frame().T, books], ignore_index=True)
+        keys = pd.DataFrame({"change": self.number, "zone": [ALL, *population.zones["zone"]]})
+        return replace(exposed, factor=exposed.factor * factors), keys.join(books)

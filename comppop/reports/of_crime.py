@@ -14,6 +14,8 @@ from comppop.reports.page import Part, Section
 from comppop.reports.wording import interval, number, title
 from comppop.tabulation import ALL
 
+_MOST_MAPS = 4
+
 
 def crime_part(folder: Path, manifest: dict[str, Any]) -> Part:
     estimates, comparison, calibration, coefficients = (
@@ -63,13 +65,54 @@ def crime_part(folder: Path, manifest: dict[str, Any]) -> Part:
                 plots={"Held-out calibration": partial(charts.calibration, calibration)},
             )
         )
+    sections += filter(None, (each(folder) for each in (_books, _sources, _recorded)))
     sections.append(reproduction(manifest, "scenario"))
+    warnings = manifest.get("warnings", [])
+    notes = [note for note in manifest["notes"] if note not in warnings]
     return Part(
         "Crime",
         manifest["name"],
         manifest["description"],
-        " ".join(verdict + manifest["notes"]),
+        "\n".join([" ".join(verdict + notes), *(f"Warning: {warning}" for warning in warnings)]),
         sections,
         pd.read_parquet(folder / "zones.parquet"),
         manifest["crs"],
     )
+
+
+def _books(folder: Path) -> Section | None:
+    if (books := read_own_csv(folder / "books.csv")).empty:
+        return None
+    return Section("Victims spared and displaced", tables={"": books[books["zone"] == ALL].drop(columns="zone")})
+
+
+def _sources(folder: Path) -> Section | None:
+    if (sources := read_own_csv(folder / "sources.csv")).empty:
+        return None
+    layers = [
+        Layer(f"{title(crime)}: expected victims, {name}", own[column], ends[0], ends[1], True)
+        for crime, own in sources[sources["zone"] != ALL].set_index("zone").groupby("crime", sort=False)
+        for column, name, ends in (
+            ("difference", "difference", (own["low"], own["high"])),
+            ("composition", "from who lives there", (None, None)),
+            ("place", "from the place", (None, None)),
+        )
+    ]
+    text = (
+        "The last year's difference in expected victims comes from the numbers exposed, from who they are, and from "
+        "where they live. The simulation below shows who moved."
+    )
+    whole = sources[sources["zone"] == ALL].drop(columns="zone")
+    return Section("Composition and place", [text], {"The whole region": whole}, layers=layers)
+
+
+def _recorded(folder: Path) -> Section | None:
+    if (both := read_own_csv(folder / "recorded.csv")).empty:
+        return None
+    layers = [
+        Layer(f"{title(crime)}: how much higher recorded {kind} ranks", own["rank_gap"], difference=True)
+        for crime, types in both[both["geography"] == "zone"].set_index("area").groupby("crime", sort=False)
+        for kind, own in list(types.groupby("type", sort=False))[:_MOST_MAPS]
+    ]
+    text = "The two count different things: offences where they happen, and victims where they live."
+    return Section("Beside recorded crime", [text], {"": read_own_csv(folder / "agreement.csv")}, layers=layers)

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from comppop.errors import InputError, suggest
 from comppop.limits import BASELINES
 from comppop.spec.loading import BandLabel, Expression, Label, Model, listed, read_toml, validated
-from comppop.spec.sources import Sample
+from comppop.spec.sources import ZONE, Records, Sample, Source
 
 Share = Annotated[float, Field(ge=0, le=1)]
 
@@ -20,11 +20,15 @@ class Term(Model):
     population: Expression | None = None
     numeric: bool = False
     bands: list[BandLabel] = []
+    place: bool | None = None
 
 
 class Crime(Model):
     victim: Expression | None = None
     count: Expression | None = None
+    incidents: Expression | None = None
+    respondents: Expression | None = None
+    quarters: bool = False
     unit: Literal["persons", "households"] = "persons"
     where: Expression = "true"
     adults: Expression | None = None
@@ -35,9 +39,33 @@ class Crime(Model):
 
     @model_validator(mode="after")
     def _one_outcome(self) -> Self:
-        if bool(self.victim) == bool(self.count) or (self.family != "logistic" and not self.count):
-            raise ValueError("a crime has 'victim' or 'count', and a count model needs 'count'. Give one.")
+        outcomes = sum(map(bool, (self.victim, self.count, self.incidents)))
+        if outcomes != 1 or (self.family != "logistic" and self.victim):
+            raise ValueError("a crime has 'victim', 'count' or 'incidents', and a count model needs a count. Give one.")
         return self
+
+
+class Incidents(Records):
+    """A file with a row for each incident, or for a series of so many `times`."""
+
+    respondent: str
+    times: Expression = "1"
+
+
+class SurveyAreas(Model):
+    """Each respondent's area and, if the population has the same areas, which of its geographies they are."""
+
+    survey: Expression
+    geography: str | None = None
+
+
+class AreaFile(Source):
+    geography: str = ZONE
+    zone: str | None = None
+
+
+class Recorded(AreaFile):
+    types: dict[str, Expression] = {}
 
 
 class WhatIf(Model):
@@ -73,6 +101,7 @@ class OverTime(Model):
     replicates: int = Field(default=4, ge=1, le=1000)
     mobility: str | None = None
     repeat: float = Field(default=1.0, gt=0)
+    against: Literal["no change", "mobility baseline"] = "no change"
     wish_to_move: Share = 0.0
 
 
@@ -86,10 +115,21 @@ class CrimeScenario(Model):
     few_respondents: float = 100
     survey: Sample
     survey_is_sample: bool = False
+    months: float = Field(default=12, gt=0, le=1200)
+    strata: Expression | None = None
+    clusters: Expression | None = None
+    areas: SurveyAreas | None = None
+    place_effect: float = Field(default=0.2, ge=0, le=5)
+    incidents: Incidents | None = None
+    attributes: list[AreaFile] = []
+    recorded: Recorded | None = None
     terms: dict[str, Annotated[Term, BeforeValidator(lambda v: {"survey": v} if isinstance(v, str) else v)]] = {}
     crimes: dict[str, Crime] = Field(min_length=1)
     change: list[WhatIf] = []
     over_time: OverTime | None = None
+
+    def terms_of(self, crime: Crime) -> dict[str, Term]:
+        return {name: self.terms[name] for name in (self.terms if crime.terms is None else crime.terms)}
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -97,6 +137,10 @@ class CrimeScenario(Model):
         for names, known in used + [(change.crimes, self.crimes) for change in self.change]:
             for name in sorted(set(names) - set(known)):
                 raise ValueError(f"'{name}' is not defined. {suggest(name, known)}")
+        if any(crime.incidents for crime in self.crimes.values()) and not self.incidents:
+            raise ValueError("a crime is given by its 'incidents', and there is no file of them. Add [incidents].")
+        if self.incidents and not self.survey.id:
+            raise ValueError("incidents are joined to the survey by its 'id'. Give the survey one.")
         if self.route != "model" and (self.over_time or any(change.set for change in self.change)):
             raise ValueError("a respondent's own outcome cannot follow a change in them. Set route = 'model'.")
         if self.over_time and any(change.rebuild or change.set for change in self.change):

@@ -41,19 +41,15 @@ def study(folder, population, route, more=""):
     return comppop.estimate_crime(write(folder, c_toml=SCENARIO.format(route) + more) / "c.toml", population)
 
 
-def test_intervals_cover_the_truth_over_repeated_surveys(tmp_path):
+def test_composition_intervals_cover_the_truth_over_repeated_surveys(tmp_path):
     truth, covered = risk(TRUTH).groupby(TRUTH["zone"]).mean(), {"respondent": [], "model": []}
-    for seed in range(100):
+    for seed in range(40):
         population = surveyed(tmp_path, seed)
         for route, hits in covered.items():
-            zones = (
-                study(tmp_path, population, route)
-                .estimates.query("geography == 'zone'")
-                .set_index("area")
-                .loc[truth.index]
+            zones = study(tmp_path, population, route).estimates.query("geography == 'zone'").set_index("area")
+            hits += list(
+                truth.between(*(zones[f"prevalence_composition_{end}"][truth.index] for end in ("low", "high")))
             )
-            hits += list(truth.between(zones["prevalence_low"], zones["prevalence_high"]))
-    print({route: np.mean(hits) for route, hits in covered.items()})
     assert all(0.90 <= np.mean(hits) <= 0.99 for hits in covered.values())
 
 

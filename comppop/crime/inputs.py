@@ -1,0 +1,91 @@
+"""Read a crime scenario's files: the survey, its incidents, and the attributes of areas."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from comppop.census import Areas, Microdata
+from comppop.crime.answers import unknown
+from comppop.errors import Caution, InputError, listing, located, suggest
+from comppop.expressions import evaluate_mask, evaluate_numbers, parse
+from comppop.hierarchy import geographies_of
+from comppop.io.files import Files
+from comppop.io.samples import read_sample
+from comppop.population import Population
+from comppop.spec.crime import AreaFile, CrimeScenario, load_crime
+from comppop.spec.sources import Sample
+
+
+def open_scenario(path: Path, data: Path | None) -> tuple[CrimeScenario, Microdata, Files]:
+    """A crime that is given by its incidents comes back as one that is counted in a column of the survey."""
+    plan, home = load_crime(path)
+    files = Files(data or home)
+    survey = read_sample(files, plan.survey)
+    with located(path):
+        return (_with_incidents(plan, survey, files) if plan.incidents else plan), survey, files
+
+
+def _with_incidents(plan: CrimeScenario, survey: Microdata, files: Files) -> CrimeScenario:
+    source, crimes = plan.incidents, dict(plan.crimes)
+    assert source is not None and plan.survey.id is not None
+    sheet = files.sheet(source, [source.respondent])
+    whose = np.asarray(sheet.text(source.respondent, required=True))
+    everyone = files.whole(plan.survey, [plan.survey.id]).text(plan.survey.id).categories
+    for row in np.flatnonzero(~pd.Index(whose).isin(everyone))[:1]:
+        mend = f"Give the survey's ids, which are like {listing(everyone, 2)}, or leave it out with 'select'."
+        raise sheet.fault(row, source.respondent, f"the survey has no respondent '{whose[row]}'", mend)
+    records = read_sample(
+        files, Sample(**{name: value for name, value in source if name in Sample.model_fields})
+    ).records
+    owner = pd.Index(survey.records["sample_id"].astype(str)).get_indexer(whose)
+    for name, crime in plan.crimes.items():
+        if crime.incidents:
+            with located(sheet.path, f"crimes.{name}"):
+                test, times = parse(crime.incidents), evaluate_numbers(parse(source.times), records)
+                counted = evaluate_mask(test, records) & (owner >= 0)
+                for row in np.flatnonzero(counted & ~(times >= 0))[:1]:
+                    problem = "its number of 'times' is missing or negative"
+                    raise sheet.fault(row, source.respondent, problem, "Fill it in with coalesce().")
+            if untold := int((unknown(test, records) & (owner >= 0)).sum()):
+                files.notes.append(Caution(f"For {name}, {untold:,} incidents lack an answer that the test reads."))
+            column = f"{name.replace('`', '')} incidents"
+            survey.records[column] = np.bincount(owner[counted], times[counted], len(survey.records))
+            crimes[name] = crime.model_copy(update={"count": f"`{column}`", "incidents": None})
+    return plan.model_copy(update={"crimes": crimes})
+
+
+def area_table(files: Files, source: AreaFile, population: Population) -> tuple[pd.DataFrame, Areas]:
+    """The file's columns, with a row for each area of its geography. One that it lacks has missing values."""
+    geographies, spelt = geographies_of(population), population.manifest["spec"]["geography"].get("zone", "zone")
+    if source.geography not in geographies:
+        raise InputError(f"there is no geography '{source.geography}'", suggest(source.geography, geographies))
+    areas, column = (
+        geographies[source.geography],
+        source.zone or (spelt if source.geography == "zone" else source.geography),
+    )
+    sheet = files.sheet(source, [column])
+    codes = pd.Index(np.asarray(sheet.text(column, required=True)))
+    for row in np.flatnonzero(codes.duplicated())[:1]:
+        raise sheet.fault(row, column, f"the area '{codes[row]}' has two rows", "Keep one.")
+    if len(absent := pd.Index(areas.codes).difference(codes)) == len(areas.codes):
+        raise InputError(
+            f"it has no {source.geography} of the population, such as {listing(absent, 2)}", "Mend 'zone'.", sheet.path
+        )
+    if len(absent):
+        files.notes.append(Caution(f"{sheet.path.name} has no row for {len(absent):,} areas: {listing(absent, 4)}."))
+    frame = pd.DataFrame({name: sheet.typed(name) for name in sheet.columns if name != sheet.name(column)}, codes)
+    return frame.reindex(areas.codes), areas
+
+
+def with_attributes(population: Population, plan: CrimeScenario, files: Files) -> Population:
+    """The population, with each zone given the attributes of the areas that hold it."""
+    zones, own = population.zones, {*geographies_of(population), "geometry"}
+    for number, source in enumerate(plan.attributes, 1):
+        with located("", f"attributes[{number}]"):
+            frame, areas = area_table(files, source, population)
+        frame = frame.drop(columns=list(own), errors="ignore").iloc[areas.of_zone].set_axis(zones.index)
+        if len(replaced := frame.columns.intersection(zones.columns)):
+            files.notes.append(f"{source.file} replaces the zones' {listing(replaced)} for this study.")
+        zones = pd.concat([zones.drop(columns=replaced), frame], axis=1)
+    return population._changed({"zones": zones}) if plan.attributes else population
