@@ -26,6 +26,8 @@ from comppop.linking.steps import (
 
 # What breaking a hard rule once adds to a score. Soft rules stay far below half of it.
 HARD = 1e10
+# What marks an outcome as unwanted. The least amount of it shows above any score.
+STRAY = 1e200
 
 _STEPS_A_STRAY, _MOST_AIMED = 15, 0.6
 # Steps of one kind come in runs, which the processor predicts better than a new kind each time.
@@ -173,7 +175,7 @@ def sweep_zones(
     steering: Steering,
     groups: np.ndarray,
     weights: np.ndarray,
-    unwanted: np.ndarray,
+    marked: np.ndarray,
     mixes: Mixes,
     steps: np.ndarray,
     strays: np.ndarray,
@@ -182,18 +184,20 @@ def sweep_zones(
 ) -> None:
     """Each zone is tallied straight after its steps, while it is in the processor's cache. `groups` lists them all.
 
-    Some steps are aimed at the members of groups with an `unwanted` outcome, who are listed in `strays`.
+    Some steps are aimed at the members of groups with an unwanted outcome, who are listed in `strays`. `marked` is
+    the weights with `STRAY` added to those outcomes.
     One call covers every zone, because each return to Python may wait for another thread to release the GIL.
     """
     for zone in range(len(steps)):
         own = groups[state.group_starts[zone] : state.group_starts[zone + 1]]
         found = 0
-        for group in own[: len(own) * (len(unwanted) > 0)]:
-            if _run(score, state, group, unwanted) > 0:
+        for group in own:
+            state.score[group] = _run(score, state, group, marked)
+            if abs(state.score[group]) > STRAY**0.5:
+                state.score[group] = _run(score, state, group, weights)
                 for seat in range(state.size[group]):
                     strays[found + seat] = state.seats[group, seat]
                 found += state.size[group]
-        run_all(score, state, own, weights)
         aimed = min(_STEPS_A_STRAY * found, int(_MOST_AIMED * steps[zone]))
         walk(score, state, steering, weights, mixes[1], zone, aimed, own[:0], strays[:found], 0.0, seeds[zone])
         walk(score, state, steering, weights, mixes[0], zone, steps[zone] - aimed, own[:0], own[:0], 0.0, seeds[zone])

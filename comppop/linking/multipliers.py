@@ -82,7 +82,7 @@ class Multipliers:
                 marks[place] = (entry.shares < _RARE) & (tally[place] > _TOO_COMMON * entry.shares * tally[place].sum())
             elif entry.rule and entry.rule.kind == "minimise":
                 marks[place][1] = self.is_matching(progress)
-        return marks.astype(np.float64)[: len(marks) * marks.any()]
+        return marks
 
     def _annealed(self, progress: float) -> float:
         if self._has_odds.any():

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from comppop.linking.machine_code import MachineCode, machine_code
-from comppop.linking.metropolis import HARD, run_all, sweep_zones, walk
+from comppop.linking.metropolis import HARD, STRAY, run_all, sweep_zones, walk
 from comppop.linking.quotas import Quotas, cell_flags, reconciled
 from comppop.linking.ruleset import RuleSet
 from comppop.linking.state import State, Steering, first_assignment, seat_members
@@ -140,7 +140,7 @@ class Search:
             self.steering,
             self.groups,
             weights,
-            unwanted,
+            weights + STRAY * unwanted,
             mix,
             steps,
             self.strays,

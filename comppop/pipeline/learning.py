@@ -7,6 +7,7 @@ from comppop.errors import InputError, located
 from comppop.hierarchy import parent_of, rows_in, weights_of
 from comppop.io.files import Files
 from comppop.io.folders import result_file
+from comppop.io.replacing import check_file
 from comppop.io.store import opened
 from comppop.io.toml_text import toml_key, toml_section
 from comppop.linking.estimation import estimated
@@ -16,6 +17,8 @@ from comppop.spec.build import LinkedSample
 from comppop.spec.loading import read_toml, validated
 from comppop.spec.rules import load_rules
 from comppop.spec.shipped import find_rules
+
+_SUFFIXES = (".toml", ".txt", "")
 
 
 def estimate_rules(
@@ -43,6 +46,8 @@ def estimate_rules(
         return found
 
     declared, sample = load_rules(path, extended), linked_sample(source, members, data)
+    if out is not None:
+        check_file(out, inputs, _SUFFIXES)
     with located(path):
         declared, notes = estimated(declared, sample)
     top = declared.model_dump(exclude_defaults=True, exclude={"roles", "rule"})
@@ -54,7 +59,7 @@ def estimate_rules(
         text += toml_section("[[rule]]", rule.model_dump(exclude_defaults=True), {"name": notes[rule.name]})
     text = text.rstrip() + "\n"
     if out is not None:
-        with result_file(out, inputs, (".toml", ".txt", "")) as draft:
+        with result_file(out, inputs, _SUFFIXES) as draft:
             draft.write_text(text, "utf-8")
     return text
 

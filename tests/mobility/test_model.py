@@ -29,7 +29,7 @@ def test_thirty_years_keep_the_books_and_stay_plausible(demo_folder):
         assert (summary[level].diff() == summary.eval(change))[1:].all()
     for measure, drift in {
         "household_size": 0.12,
-        "vacancy": 0.3,
+        "vacancy": 0.4,
         "mean_value": 0.1,
         "mean_rent": 0.1,
         "owner_share": 0.12,

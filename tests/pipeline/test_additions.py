@@ -66,9 +66,10 @@ def test_estimated_rules_are_what_the_linking_achieved(town):
         for rule in tomllib.loads(comppop.estimate_rules("persons-into-households.toml", town))["rule"]
     }
     achieved = town.rules.set_index("rule")["achieved"]
-    assert rules["most lone parents are mothers"]["share"] == pytest.approx(
-        achieved["most lone parents are mothers"], abs=1e-3
+    assert rules["the man is the older partner"]["share"] == pytest.approx(
+        achieved["the man is the older partner"], abs=1e-3
     )
+    assert rules["most lone parents are mothers"]["odds"] > 1
     assert list(rules["partners are close in age"]["bands"].values()) == pytest.approx(
         list(achieved["partners are close in age"]), abs=1e-3
     )
