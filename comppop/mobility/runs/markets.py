@@ -36,6 +36,9 @@ def parts_of(setup: Setup, population: Population) -> list[Part]:
         read_column(population, level, "zone").value_counts().reindex(zones, fill_value=0).to_numpy()
         for level in ("dwellings", "households")
     )
+    if "simulation" in population.manifest and "base_dwellings" in population.zones:
+        # Movers are drawn to the base year's sizes, so that a continued run equals an unbroken one.
+        sizes = population.zones["base_dwellings"].fillna(0).to_numpy(np.int64)
     lived_in = np.flatnonzero(np.bincount(areas.of_zone, homes))
     markets = Areas([areas.codes[n] for n in lived_in], pd.Index(lived_in).get_indexer(areas.of_zone).clip(0))
     for control in setup.scenario.control:
