@@ -16,6 +16,7 @@ from llvmlite import binding, ir
 from comppop.expressions.tree import COMPARISONS
 from comppop.linking.program import (
     ALL_MEMBERS,
+    LOOKED_UP,
     Aggregate,
     Check,
     Constant,
@@ -64,7 +65,7 @@ def machine_code(program: Program) -> MachineCode:
 
 
 class _Function:
-    """Emits one function. It branches only to go through members; everything else is a select."""
+    """Emits one function. It branches to go through members and to skip a rule that does not apply."""
 
     def __init__(self, function: ir.Function, program: Program, tally: bool) -> None:
         self.program, self.tally = program, tally
@@ -101,18 +102,14 @@ class _Function:
 
     def run(self, checks: list[Check], each: int | None, rows: Rows, total: ir.Value) -> ir.Value:
         if each is None:
-            return reduce(lambda sofar, check: self.check(check, rows, _BIT(1), sofar), checks, total)
+            return reduce(lambda sofar, check: self.check(check, rows, sofar), checks, total)
 
         def one_member(row: ir.Value, carried: list[ir.Value]) -> list[ir.Value]:
-            code, skipped = self.code, self.code.block
-            with code.if_then(self.has_role(row, each)):
+            def all_checks() -> ir.Value:
                 inner = rows | {each: row}
-                more = reduce(lambda sofar, check: self.check(check, inner, _BIT(1), sofar), checks, carried[0])
-                taken = code.block
-            result = code.phi(_FLOAT)
-            result.add_incoming(carried[0], skipped)
-            result.add_incoming(more, taken)
-            return [result]
+                return reduce(lambda sofar, check: self.check(check, inner, sofar), checks, carried[0])
+
+            return [self.either(self.has_role(row, each), all_checks, carried[0])]
 
         any_there = self.code.fcmp_ordered(">", self.counts[each], _ZERO)
         return self.for_each([total], one_member, self.code.select(any_there, self.size, _INDEX(0)))[0]
@@ -151,26 +148,56 @@ class _Function:
     def has_role(self, row: ir.Value, role: int) -> ir.Value:
         return _BIT(1) if role == ALL_MEMBERS else self.code.fcmp_ordered("==", self.read(row, 0), _FLOAT(role))
 
-    def check(self, check: Check, rows: Rows, applies: ir.Value, total: ir.Value) -> ir.Value:
-        code, first = self.code, check.first
-        if check.when is not None:
-            applies = code.and_(applies, self.truth(check.when, rows))
+    def check(self, check: Check, rows: Rows, total: ir.Value) -> ir.Value:
+        if check.when is None:
+            return self.outcome(check, rows, total)
+        return self.either(self.truth(check.when, rows), lambda: self.outcome(check, rows, total), total)
+
+    def either(self, test: ir.Value, make: Callable[[], ir.Value], otherwise: ir.Value) -> ir.Value:
+        """A value that is worked out only if the test holds."""
+        code, skipped, remembered = self.code, self.code.block, dict(self.aggregates)
+        with code.if_then(test):
+            value, taken = make(), code.block
+        result, self.aggregates = code.phi(otherwise.type), remembered
+        result.add_incoming(otherwise, skipped)
+        result.add_incoming(value, taken)
+        return result
+
+    def outcome(self, check: Check, rows: Rows, total: ir.Value) -> ir.Value:
+        code, first, applies = self.code, check.first, _BIT(1)
         if check.kind == "test":
             outcome = code.select(self.truth(check.value, rows), _INDEX(first), _INDEX(first + 1))
             return self.add(outcome, _ONE, applies, total)
-        value, edges = self.number(check.value, rows), [self.number(edge, rows) for edge in check.edges]
+        value = self.number(check.value, rows)
         if check.kind == "range":
-            gap = self.distance(value, *edges)
+            gap = self.distance(value, *(self.number(edge, rows) for edge in check.edges))
             outcome = code.select(code.fcmp_ordered("==", gap, _ZERO), _INDEX(first), _INDEX(first + 1))
             return self.add(_INDEX(first + 2), gap, applies, self.add(outcome, _ONE, applies, total))
         if check.kind == "amount":
             applies = code.and_(applies, code.fcmp_ordered("<", self.intrinsic("fabs", value), _FLOAT(_LARGEST_AMOUNT)))
             return self.add(_INDEX(first + 1), value, applies, self.add(_INDEX(first), _ONE, applies, total))
-        outcome = _INDEX(first + len(edges) // 2)
-        for band, (low, high) in enumerate(zip(edges[::2], edges[1::2], strict=True)):
-            inside = code.and_(code.fcmp_ordered("<=", low, value), code.fcmp_ordered("<=", value, high))
-            outcome = code.select(inside, _INDEX(first + band), outcome)
-        return self.add(outcome, _ONE, code.and_(applies, code.fcmp_ordered("ord", value, value)), total)
+        known = code.fcmp_ordered("ord", value, value)
+        outcome = code.add(_INDEX(first), self.band(check, code.select(known, value, _ZERO), rows))
+        return self.add(outcome, _ONE, code.and_(applies, known), total)
+
+    def band(self, check: Check, value: ir.Value, rows: Rows) -> ir.Value:
+        """A small whole number is looked up, and any other is compared with each band's edges."""
+        code = self.code
+
+        def compared() -> ir.Value:
+            edges, found = [self.number(edge, rows) for edge in check.edges], _INDEX(len(check.edges) // 2)
+            for band, (low, high) in enumerate(zip(edges[::2], edges[1::2], strict=True)):
+                inside = code.and_(code.fcmp_ordered("<=", low, value), code.fcmp_ordered("<=", value, high))
+                found = code.select(inside, _INDEX(band), found)
+            return found
+
+        bounded = code.select(code.fcmp_ordered(">", value, _FLOAT(LOOKED_UP[0])), value, _FLOAT(LOOKED_UP[0]))
+        bounded = code.select(code.fcmp_ordered("<", bounded, _FLOAT(LOOKED_UP[-1])), bounded, _FLOAT(LOOKED_UP[-1]))
+        whole = code.fptosi(bounded, _INDEX)
+        listed = code.load(code.gep(self.constants, [code.add(whole, _INDEX(check.lookup - LOOKED_UP[0]))]))
+        return self.either(
+            code.fcmp_ordered("!=", code.sitofp(whole, _FLOAT), value), compared, code.fptosi(listed, _INDEX)
+        )
 
     def add(self, outcome: ir.Value, amount: ir.Value, applies: ir.Value, total: ir.Value) -> ir.Value:
         code = self.code

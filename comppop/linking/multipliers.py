@@ -21,7 +21,7 @@ _FIRST_WEIGHT, _LAST_WEIGHT = 1.0, 20.0
 _RISING = 0.6
 # A heavy weight would bend the make-up of groups away from its odds. So where there are odds, the weight stays low
 # until this share of the sweeps, and rises only once the make-up is left alone.
-_REGROUPED, _REGROUPING_WEIGHT, _MATCHING_WEIGHT, _MATCHED = 0.66, 3.0, 70.0, 0.84
+_REGROUPED, _REGROUPING_WEIGHT, _MATCHING_WEIGHT, _MATCHED = 0.75, 3.0, 70.0, 0.89
 _RARE, _TOO_COMMON, _RARE_COST = 0.05, 1.3, 5.0
 _MOST_REGROUPING = 23
 # The most that it may then add to the mean score. What cannot be made small must not be bought with broken shares.

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 ALL_MEMBERS = -1
+LOOKED_UP = range(-100, 156)
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,8 @@ class Check:
     - `range`: the same for lying between the two `edges`, and the distance from them to the third;
     - `bands`: 1 to that of the pair of `edges` that holds the value, or else to the one after them all;
     - `amount`: 1 to the first, and the value to the second.
+
+    For `bands`, the constants from `lookup` on have the band of each whole number in `LOOKED_UP`.
     """
 
     kind: str
@@ -74,6 +77,7 @@ class Check:
     when: Term | None = None
     each: int | None = None
     edges: tuple[Term, ...] = ()
+    lookup: int = 0
 
     @property
     def outcomes(self) -> slice:

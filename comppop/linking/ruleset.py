@@ -13,7 +13,7 @@ from comppop.expressions.bands import require_band
 from comppop.linking.banded import Banded, find_banded, reading, with_readings
 from comppop.linking.lowering import Lowering
 from comppop.linking.optional import listed_labels, usable
-from comppop.linking.program import ALL_MEMBERS, Check, Operation, Program, RoleCount, Term
+from comppop.linking.program import ALL_MEMBERS, LOOKED_UP, Check, Operation, Program, RoleCount, Term
 from comppop.linking.structure import UNLIMITED, Roles, assign_roles, roles_of, size_limits
 from comppop.spec.rules import GROUP, Rule, Rules
 
@@ -119,15 +119,19 @@ def _entry(rule: Rule, lowering: Lowering, first: int, banded: list[Banded]) -> 
     conditions += [lowering.truth(when, bound)] if when else []
     applies = reduce(lambda a, b: Operation("and", (a, b)), conditions) if conditions else None
     kind, edges, shares = "amount" if rule.kind == "minimise" else "test", [], None
+    lookup = 0
     if rule.share is not None:
         shares = np.array([rule.share, 1 - rule.share])
     if rule.bands:
         shares = np.array([*rule.bands.values(), 0]) / sum(rule.bands.values())
     if rule.labels:
         kind = "bands"
-        edges = [lowering.constant(edge) for edge in band_edges([*map(require_band, rule.labels)]).ravel()]
+        ends = band_edges([*map(require_band, rule.labels)])
+        edges, lookup = [lowering.constant(edge) for edge in ends.ravel()], len(lowering.constants)
+        inside = (ends[:, :1] <= LOOKED_UP) & (ends[:, 1:] >= LOOKED_UP)
+        lowering.constants += np.where(inside.any(axis=0), inside.argmax(axis=0), len(ends)).tolist()
     each = lowering.number[rule.each] if rule.each else None
-    return Entry(rule.name, Check(kind, first, value, applies, each, tuple(edges)), rule, shares, _costs(rule))
+    return Entry(rule.name, Check(kind, first, value, applies, each, tuple(edges), lookup), rule, shares, _costs(rule))
 
 
 def _costs(rule: Rule) -> np.ndarray | None:
