@@ -168,6 +168,7 @@ class Spec(Model):
     buildings: Level | None = None
     units: dict[str, Level] = {}
     stock: Stock | None = None
+    repopulate: Literal["replace", "add"] | None = None
 
     @property
     def levels(self) -> dict[str, Level]:
