@@ -31,13 +31,14 @@ if TYPE_CHECKING:
     from comppop.pipeline.learning import estimate_rules
     from comppop.pipeline.ordering import suggest_order
     from comppop.pipeline.rehousing import rehouse
+    from comppop.pipeline.repopulation.command import repopulate
     from comppop.population import Population
     from comppop.reports.report import plot, report
     from comppop.starters.census.recipe import init_census
     from comppop.starters.fetching.folder import fetch
     from comppop.starters.folders import Starter, copy_shipped
     from comppop.starters.guessing import init
-    from comppop.starters.populationsim import import_populationsim
+    from comppop.starters.populationsim.project import import_populationsim
     from comppop.starters.simcrime import import_simcrime
     from comppop.synthesis.ipf import IPFResult, Margin, ipf
     from comppop.tabulation import tabulate
@@ -86,6 +87,7 @@ __all__ = [
     "plot",
     "rank_predictors",
     "rehouse",
+    "repopulate",
     "report",
     "simulate",
     "suggest_order",
@@ -126,7 +128,7 @@ _HOMES = {
     "fetch": "starters.fetching.folder",
     "graph": "graphs.network",
     "household_shapes": "graphs.inspection",
-    "import_populationsim": "starters.populationsim",
+    "import_populationsim": "starters.populationsim.project",
     "import_simcrime": "starters.simcrime",
     "init": "starters.guessing",
     "init_census": "starters.census.recipe",
@@ -136,6 +138,7 @@ _HOMES = {
     "plot": "reports.report",
     "rank_predictors": "crime.predictors",
     "rehouse": "pipeline.rehousing",
+    "repopulate": "pipeline.repopulation.command",
     "report": "reports.report",
     "simulate": "mobility.simulate",
     "suggest_order": "pipeline.ordering",

@@ -1,12 +1,12 @@
 """Commands that make a population."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 import comppop
-from comppop.cli.display import show_build, show_notes
+from comppop.cli.display import show_build, show_notes, show_table
 from comppop.cli.options import Backend, Data, Folder, Out, Scheduler, Seed, SpecFile, Workers, app
 from comppop.cli.progress import progress_bars
 from comppop.spec.shipped import shipped
@@ -105,3 +105,49 @@ def rehouse(
             progress=progress,
         )
     show_build(population, out)
+
+
+@app.command()
+def repopulate(
+    folder: Folder,
+    spec: SpecFile,
+    out: Out,
+    zones: Annotated[
+        list[str] | None,
+        typer.Option("--zone", metavar="CODE", help="Change only this zone or area. Repeat it for more."),
+    ] = None,
+    mode: Annotated[
+        Literal["replace", "add"] | None,
+        typer.Option(help="What to do with the zones' units. Default: the spec's 'repopulate', or else replace."),
+    ] = None,
+    data: Data = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    backend: Backend = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Rebuild some zones by a spec, or add to them, and keep every other zone as it is."""
+    from comppop.population import counts_in_words, notes_of
+
+    with progress_bars() as progress:
+        population = comppop.repopulate(
+            folder,
+            spec,
+            out,
+            zones=zones,
+            mode=mode,
+            data=data,
+            seed=seed,
+            workers=workers,
+            backend=backend,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    record = population.manifest["repopulations"][-1]
+    shown = ("level", "table", "total", "error", "adjusted_by", "error_adjusted")
+    show_table(
+        ["Level", "Table", "Total", "Absolute error", "Adjusted by", "Error after adjusting"],
+        [[row[name] for name in shown] for row in record["fit"]],
+    )
+    show_notes(notes_of(record))
+    print(f"\nWrote {counts_in_words(population)} to {out}")

@@ -10,18 +10,18 @@ import pandas as pd
 from comppop.census import Lots
 from comppop.errors import Caution, InputError, listing, located
 from comppop.expressions import evaluate_numbers, parse
-from comppop.housing.parcels import Kinds, Zones, stock_from_parcels
-from comppop.housing.stock import make_stock, vacant_dwellings
+from comppop.housing.parcels import Kinds, Zones, _homes, stock_from_parcels
+from comppop.housing.stock import make_stock, structures_of, vacant_dwellings
 from comppop.io.files import Files
 from comppop.io.geography import Shapes
 from comppop.pipeline.cautions import NOTABLE_SHARE, Change, notable
-from comppop.pipeline.units import Units
+from comppop.pipeline.units import Units, rows_of
 from comppop.population import count_column
 from comppop.rounding import round_keeping_sum
 from comppop.spec.build import Spec
 from comppop.spec.building_types import BuildingTypes
 from comppop.spec.loading import load_toml
-from comppop.spec.stock import KNOWN, PropertyCodes
+from comppop.spec.stock import KNOWN, PropertyCodes, Stock
 from comppop.streams import stream
 
 HOUSED_IN = "housed_in"
@@ -31,7 +31,10 @@ _ZONES_AT_ONCE = 200
 
 @dataclass(frozen=True)
 class StockPlan:
-    """`zones` has each zone's `code`, `vacancy`, mean `value` and `rent`, and later its `dwellings`."""
+    """`zones` has each zone's `code`, `vacancy`, mean `value` and `rent`, and later its `dwellings`.
+
+    If there are `standing` dwellings, which are ordered by zone, households move into those and nothing is built.
+    """
 
     types: BuildingTypes
     zones: pd.DataFrame
@@ -39,8 +42,19 @@ class StockPlan:
     kinds: Kinds | None = None
     counts_vacant: bool = False
     has_seasonal: bool = False
+    standing: Units | None = None
 
     def for_households(self, households: np.ndarray) -> "StockPlan":
+        if self.standing:
+            free = np.bincount(self.standing.zone, minlength=len(households))
+            if len(short := np.flatnonzero(households > free)):
+                raise InputError(
+                    f"the zones {listing(self.zones['code'][short])} have {free[short].sum():,} free dwellings on "
+                    f"their parcels for {households[short].sum():,} new households",
+                    "Give [stock.parcels] parcels to build on. Those to add must have new ids and positions. "
+                    "Or replace the zones with a spec that has [stock.parcels], which fits the dwellings to them.",
+                )
+            return self
         vacancy = np.where(households > 0, self.zones["vacancy"], 0)
         for zone in np.flatnonzero(~((vacancy >= 0) & (vacancy <= _HIGHEST_VACANCY)))[:1]:
             problem = f"the vacancy rate of zone '{self.zones['code'][zone]}' is {vacancy[zone]:g}"
@@ -56,6 +70,15 @@ class StockPlan:
         return replace(self, zones=self.zones.assign(dwellings=households + round_keeping_sum(counted * 1.0)))
 
 
+def plain_stock(stock: Stock, types: BuildingTypes, zones: list[str], attributes: pd.DataFrame) -> StockPlan:
+    """The plan of a stock, without its parcels."""
+    figures = pd.DataFrame({"code": zones})
+    for name in ("vacancy", "vacant", "seasonal", "value", "rent"):
+        with located("", f"stock.{name}"):
+            figures[name] = evaluate_numbers(parse(getattr(stock, name) or "0 / 0"), attributes)
+    return StockPlan(types, figures, counts_vacant=bool(stock.vacant), has_seasonal=bool(stock.seasonal))
+
+
 def plan_stock(
     spec: Spec,
     files: Files,
@@ -66,12 +89,8 @@ def plan_stock(
 ) -> StockPlan | None:
     if spec.stock is None:
         return None
-    figures = pd.DataFrame({"code": zones})
-    for name in ("vacancy", "vacant", "seasonal", "value", "rent"):
-        with located("", f"stock.{name}"):
-            figures[name] = evaluate_numbers(parse(getattr(spec.stock, name) or "0 / 0"), attributes)
     types = load_toml(rule_file(spec.stock.types, "stock.types"), BuildingTypes)
-    plain = StockPlan(types, figures, counts_vacant=bool(spec.stock.vacant), has_seasonal=bool(spec.stock.seasonal))
+    plain = plain_stock(spec.stock, types, zones, attributes)
     if spec.stock.parcels is None:
         return plain
     from comppop.io.parcels import read_parcels
@@ -89,6 +108,9 @@ def house(
     """Add the dwellings and buildings of these zones to `levels`, and return any changes made to parcels."""
     households, changes = levels.get("households") or Units(pd.DataFrame(), np.zeros(0, np.int64)), None
     figures = stock.zones.take(zones)
+    if stock.standing:
+        levels["dwellings"], changes = _move_in(stock, stock.standing, zones, households, rngs)
+        return changes
     dwellings = figures["dwellings"].to_numpy()
     if stock.lots and stock.kinds:
         lots = stock.lots.frame[stock.lots.frame["zone"].isin(zones)].reset_index(drop=True)
@@ -117,6 +139,25 @@ def house(
     levels["dwellings"] = Units(made.dwellings, made.dwelling_zone, "buildings", made.building)
     levels["buildings"] = Units(made.buildings, made.building_zone)
     return changes
+
+
+def _move_in(
+    stock: StockPlan, standing: Units, zones: np.ndarray, households: Units, rngs: list[np.random.Generator]
+) -> tuple[Units, pd.DataFrame]:
+    """Give each household a standing dwelling, of its own structure if one is free."""
+    rows = np.flatnonzero(np.isin(standing.zone, zones))
+    zone = np.searchsorted(zones, standing.zone[rows])
+    if len(rows) < len(households.zone):
+        # Only a rehearsal, which puts the whole sample in one zone, has too few.
+        rows, zone = np.resize(np.arange(len(standing.zone)), len(households.zone)), households.zone
+    frame, unused = rows_of(standing.frame, rows), np.zeros(len(zones))
+    wanted = structures_of(households.frame, stock.types) if "structure" in households.frame else None
+    area = Zones(stock.zones["code"].to_numpy()[zones], unused, unused, unused, rngs)
+    home, changes = _homes(wanted, households.zone, frame["structure"].array, zone, area, stock.types)
+    households.parent_level, households.parent = "dwellings", home
+    households.frame[HOUSED_IN] = frame["structure"].array[home]
+    frame[count_column("households")] = np.bincount(home, minlength=len(frame))
+    return Units(frame, zone), changes
 
 
 def stock_cautions(stock: StockPlan, seed: int) -> Iterator[Caution]:

@@ -19,7 +19,7 @@ from comppop.io.samples import read_sample
 from comppop.io.tables import Counts, read_counts
 from comppop.pipeline.chains import ORIGIN, Chain, read_step
 from comppop.pipeline.drawing import Sources
-from comppop.pipeline.extent import Extent, pick_zones
+from comppop.pipeline.extent import Extent, Patch, pick_zones
 from comppop.pipeline.housing import StockPlan, plan_stock
 from comppop.pipeline.links import LinkPlan, plan_link
 from comppop.pipeline.quarters import kind_of, with_quarters
@@ -139,11 +139,13 @@ def plan_around(path: Path, data: Path | None, seed: int | None, zones: list[str
     return plan
 
 
-def make_plan(path: Path, data: Path | None, seed: int | None = None, faults: Faults | None = None) -> Plan:
+def make_plan(
+    path: Path, data: Path | None, seed: int | None = None, faults: Faults | None = None, patch: Patch | None = None
+) -> Plan:
     """Reading goes on past a fault where it can. Given `faults`, they are left there, and the plan may be partial."""
     if faults is None:
         with (faults := Faults()):
-            plan = make_plan(path, data, seed, faults)
+            plan = make_plan(path, data, seed, faults, patch)
         faults.raise_any()
         return plan
     spec, files = _open(path, data, seed)
@@ -184,8 +186,11 @@ def make_plan(path: Path, data: Path | None, seed: int | None = None, faults: Fa
 
         zones = parcel_zones(files, parcels)
     extent = pick_zones(files, spec.geography, zones)
+    if patch:
+        with located(path):
+            extent = patch.narrow(extent, files, spec.geography)
     for name, pairs in counts.items():
-        counts[name] = [(table, extent.cut(table, read)) for table, read in pairs]
+        counts[name] = [(table, extent.cut(table, read, bool(patch and patch.replaces))) for table, read in pairs]
     for name, chain_steps in steps.items():
         steps[name] = [replace(s, reads=list(map(extent.cut, s.step.tables, s.reads))) for s in chain_steps]
     geographies = read_geographies(files, spec.geography, extent.zones)
@@ -248,7 +253,7 @@ def _completed(
             everywhere = [*zones, *left_out]
             around = read_boundaries(replace(files, notes=[]), spec.geography, everywhere)
             stock = plan_stock(spec, files, rule_file, everywhere, attributes.reindex(range(len(everywhere))), around)
-            stock = stock and Extent(zones, list(left_out)).cut_stock(stock, files.notes)
+            stock = stock and extent.cut_stock(stock, files.notes)
         else:
             stock = plan_stock(spec, files, rule_file, zones, attributes, shapes)
     return Plan(path, spec, geographies, levels, links, stock, attributes, shapes, files)

@@ -15,9 +15,9 @@ from comppop.io.spreadsheets import write_tables
 from comppop.io.store import opened, with_columns
 from comppop.population import Population
 from comppop.validation import statistics
-from comppop.validation.bound import best_possible
 from comppop.validation.held_out import held_out_fit
 from comppop.validation.links import COLUMNS, link_checks
+from comppop.validation.repopulated import bounds_by_build, repopulated_verdict
 from comppop.validation.shares import missed
 from comppop.validation.simulated import simulation_checks, simulation_verdict
 from comppop.validation.statistics import TABLE
@@ -88,9 +88,10 @@ def validate(
     summary = statistics.added_up(tables, TABLE).merge(statistics.correlations(cells), on=TABLE, how="left")
     zones = statistics.added_up(tables[tables["kind"] == "count"], ["geography", "area"])
     classes = {name: statistics.sae_classes(rows) for name, rows in zones.groupby("geography", observed=True)}
-    bounds, causes = best_possible(with_columns(population, ()))
+    bounds, causes = bounds_by_build(with_columns(population, ()))
     others = [statistics.by_cell(fit_of(opened(other)), against) for other in replicates]
     replicate_tables, replicate_cells = _replicates([cells, *others]) if others else (pd.DataFrame(), pd.DataFrame())
+    notes += repopulated_verdict(population, bounds)
     return Validation(
         " ".join([_verdict(summary, tables, bounds, causes), *missed(population.rules), *dict.fromkeys(notes)]),
         summary.drop(columns="squares"),

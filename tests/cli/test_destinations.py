@@ -18,6 +18,7 @@ COMMANDS = {
     "build spec.toml": "other",
     "add city add.toml": "other",
     "rehouse city spec.toml": "other",
+    "repopulate city spec.toml --zone 01": "other",
     "simulate run.toml --population city --years 1": "run",
     "crime crime.toml --population city --bootstrap 0": "study",
     "validate city": "checks",

@@ -1,0 +1,1 @@
+"""Rebuild some zones of a population, or add to them."""

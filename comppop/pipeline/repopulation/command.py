@@ -1,0 +1,148 @@
+"""A repopulation from start to finish, and its record in the manifest."""
+
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from comppop.compute.workers import Progress, Workers, silent
+from comppop.errors import Caution, InputError, cautions, listing, located, suggest
+from comppop.hierarchy import geographies_of, zones_within
+from comppop.io.folders import check_ahead
+from comppop.io.store import in_memory, opened, stored
+from comppop.pipeline.build import run_plan
+from comppop.pipeline.evidence import fit_summary
+from comppop.pipeline.extent import Patch
+from comppop.pipeline.housing import summary_of
+from comppop.pipeline.plan import make_plan
+from comppop.pipeline.repopulation.change import Change
+from comppop.pipeline.repopulation.conforming import conformed
+from comppop.pipeline.repopulation.linking import link_evidence
+from comppop.pipeline.repopulation.refitting import fit_evidence, with_remainders
+from comppop.pipeline.repopulation.splicing import splice
+from comppop.population import Population, notes_of
+from comppop.spec.build import Spec
+from comppop.spec.loading import load_toml
+from comppop.streams import stream
+from comppop.validation.shares import missed
+
+_MODES = ("replace", "add")
+_EARLIER = "Before repopulating: "
+
+
+def repopulate(
+    population: Population | str | Path,
+    spec: str | Path,
+    out: str | Path | None = None,
+    *,
+    zones: str | Sequence[str] | None = None,
+    mode: str | None = None,
+    data: str | Path | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    backend: str | None = None,
+    scheduler: Any = None,
+    progress: Progress | None = None,
+) -> Population:
+    """Rebuild the zones that a spec's tables cover, or add to them. Every other zone keeps its rows and ids.
+
+    Args:
+        spec: The TOML file of a build.
+        zones: Only these zones, or the zones of these coarser areas.
+        mode: `replace` or `add`. By default, the spec's `repopulate`, or else `replace`.
+
+    The other arguments are as for `build`. The population that is given is left as it is.
+    """
+    old, path = opened(population), Path(spec)
+    if mode not in (None, *_MODES):
+        raise InputError(f"there is no mode '{mode}'", suggest(str(mode), _MODES))
+    if seed is not None and seed < 0:
+        raise InputError("the seed must be 0 or more", "Change the option.")
+    if "simulation" in old.manifest:
+        mend = "Repopulate the population that the simulation started from, and simulate that."
+        raise InputError("a simulated population holds a model's state, which new units would lack", mend)
+    check_ahead(out, "population", [old, path])
+    declared, codes = load_toml(path, Spec), _codes(zones)
+    mode, seed = mode or declared.repopulate or "replace", declared.seed if seed is None else seed
+    number, geographies = len(old.manifest.get("repopulations", ())) + 1, geographies_of(old)
+    chosen = set(old.zones["zone"][zones_within(geographies, codes)]) if codes else None
+    # With the seed as it is, added units would be copies of those that it drew before, in the same places.
+    drawn = seed if mode == "replace" else int(stream(seed, "repopulation", number).integers(2**31))
+    with Workers(workers, backend, scheduler) as pool:
+        patch = Patch(list(old.zones["zone"]), chosen, mode == "replace")
+        plan = make_plan(path, Path(data) if data else None, drawn, patch=patch)
+        inside = old.zones["zone"].isin(plan.zones.codes).to_numpy()
+        change = Change(old, inside, patch.replaces, number)
+        with located(path):
+            if unmet := [code for code in codes if not (zones_within(geographies, [code]) & inside).any()]:
+                raise InputError(f"the spec builds no zone of {listing(unmet)}", "Add rows for them to its tables.")
+            plan, remainders = with_remainders(change, conformed(change, plan))
+        new = run_plan(plan, pool, report=progress or silent)
+    # The lookup's other zones are kept, so it is no news that they are not built.
+    change.notes.extend(note for note in notes_of(new.manifest) if not note.endswith("in no table, and are not built."))
+    with located(path):
+        spliced = splice(change, new)
+    whole = old._changed(spliced.levels)
+    evidence, signatures = fit_evidence(change, new, whole, remainders)
+    changed = whole._changed(evidence | link_evidence(change, new, whole, spliced))
+    record = {
+        "mode": mode,
+        "zones": plan.zones.codes,
+        "seed": seed,
+        "removed": spliced.removed,
+        "added": spliced.added,
+        "last_ids": spliced.last_ids,
+        "signatures": signatures,
+        **{name: new.manifest[name] for name in ("spec", "rules", "inputs", "versions", "fit")},
+    }
+    record["spec"]["seed"] = seed
+    changed = changed._changed({}, **_entries(change, changed, record))
+    inputs: list[Population | str | Path] = [old, path, *map(plan.files.path, plan.files.hashes)]
+    if out is not None:
+        return stored(changed, out, inputs)
+    with tempfile.TemporaryDirectory() as folder:
+        return in_memory(stored(changed, Path(folder) / "population", inputs))
+
+
+def _codes(zones: str | Sequence[str] | None) -> list[str]:
+    if zones is not None and not isinstance(zones, str) and not len(zones):
+        raise InputError("the list of zones is empty", "Name some, or leave it out for all that the spec covers.")
+    return [] if zones is None else [zones] if isinstance(zones, str) else [str(code) for code in np.asarray(zones)]
+
+
+def _entries(change: Change, changed: Population, record: dict[str, Any]) -> dict[str, Any]:
+    """What the manifest says differently. Notes that sum up the rules or the stock are made afresh."""
+    was, number = change.old.manifest, change.number
+    removed, added = (
+        ", ".join(f"{count:,} {level}" for level, count in record[name].items() if count) or "nothing"
+        for name in ("removed", "added")
+    )
+    rows = "In rows, it" if was["spec"].get("search", {}).get("fractional") else "It"
+    done = (
+        f"replaced the zones {listing(record['zones'])}" if change.replaces else f"added to {listing(record['zones'])}"
+    )
+    own = [f"Repopulation {number} {done}. {rows} {f'removed {removed}, and ' * change.replaces}made {added}."]
+    own += change.notes
+    record |= {"notes": list(dict.fromkeys(own)), "warnings": cautions(own)}
+
+    def lasting(notes: list[str]) -> list[str]:
+        return [n for n in notes if not n.endswith("See stock_changes.parquet.") and "are missed by more than" not in n]
+
+    earlier = [
+        Caution(_EARLIER + note) if isinstance(note, Caution) and not note.startswith(("Stock, ", _EARLIER)) else note
+        for note in lasting(notes_of(was))
+    ]
+    notes = [*earlier, own[0], *(type(note)(f"Repopulation {number}: {note}") for note in lasting(own[1:]))]
+    notes += [*missed(changed.rules), *summary_of(changed.stock_changes)]
+    inputs = dict(was.get("inputs", {}))
+    for name, digest in record["inputs"].items():
+        inputs[name if inputs.get(name, digest) == digest else f"{name} (repopulation {number})"] = digest
+    return {
+        "repopulations": [*was.get("repopulations", ()), record],
+        "fit": fit_summary(changed.fit),
+        "inputs": inputs,
+        "notes": list(dict.fromkeys(notes)),
+        "warnings": cautions(notes),
+    }
