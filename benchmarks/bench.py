@@ -47,12 +47,12 @@ class Bench:
 
         def run() -> Cost:
             with tempfile.TemporaryDirectory(dir=project) as out:
-                return once([_populationsim(), *configs, "-d", "data", "-o", out], project)
+                return once([populationsim_command(), *configs, "-d", "data", "-o", out], project)
 
         return run
 
 
-def _populationsim() -> Path:
+def populationsim_command() -> Path:
     """It needs NumPy 1, so it has an environment of its own."""
     venv = ROOT / ".venv-populationsim"
     if not (venv / "bin" / "populationsim").exists():

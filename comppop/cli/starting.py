@@ -52,11 +52,24 @@ def init(
 @app.command("import")
 def import_(
     tool: Annotated[Literal["populationsim", "simcrime"], typer.Argument()],
-    source: Annotated[Path, typer.Argument(help="A PopulationSim project folder, or a SimCrime model file.")],
     out: Out,
+    source: Annotated[Path, typer.Argument(help="A PopulationSim project folder, or a SimCrime model file.")] = Path(),
+    config: Annotated[
+        list[Path] | None, typer.Option("--config", "-c", metavar="DIR", help="PopulationSim's settings. Repeat it.")
+    ] = None,
+    data: Annotated[
+        list[Path] | None, typer.Option("--data", "-d", metavar="DIR", help="PopulationSim's data. Repeat it for more.")
+    ] = None,
+    settings: Annotated[
+        str | None, typer.Option("--settings", "-s", metavar="FILE", help="PopulationSim's settings file.")
+    ] = None,
 ) -> None:
     """Turn another tool's project into a spec."""
-    starter = (comppop.import_populationsim if tool == "populationsim" else comppop.import_simcrime)(source, out)
+    if tool == "populationsim":
+        starter = comppop.import_populationsim(source, out, configs=config, data=data, settings=settings)
+    else:
+        refuse_unused("for SimCrime", config=config, data=data, settings=settings)
+        starter = comppop.import_simcrime(source, out)
     show_notes(starter.notes)
     print(f"Wrote {starter.path}")
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from comppop.errors import Caution, InputError, suggest
-from comppop.hierarchy import geographies_of, stale_among, stale_note
+from comppop.hierarchy import stale_among, stale_note
 from comppop.io.columns import column_names, read_runs, runs_of
 from comppop.io.spreadsheets import write_tables
 from comppop.io.store import opened, without_rows
@@ -44,8 +44,9 @@ def export(
         frames, notes = urm_tables(population, Path(mapping) if mapping else None)
         tables = {name: runs_of(frame) for name, frame in frames.items()}
     elif format == "populationsim":
-        levels = ("households", "persons")[: 1 + ("persons" in population.levels)]
-        tables = {f"synthetic_{level}": _as_populationsim(population, level) for level in levels}
+        from comppop.exports.populationsim import populationsim_tables
+
+        tables = {name: iter(runs) for name, runs in populationsim_tables(population).items()}
     else:
         tables = {name: read_runs(population, name) for name in population.levels} | {
             "zones": runs_of(population.zones)
@@ -57,26 +58,10 @@ def export(
         out,
         {"export": format, "name": spec["name"], "description": spec["description"], "notes": notes},
         [population, mapping],
+        "" if format == "populationsim" else ".csv",
     )
     return notes
 
 
 def _without_geometry(runs: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
     return (frame.drop(columns="geometry", errors="ignore") for frame in runs)
-
-
-def _as_populationsim(population: Population, level: str) -> Iterator[pd.DataFrame]:
-    """Each row has its geographies from the coarsest down, and `household_id`. `hh_id` is the seed household."""
-    geographies = sorted(geographies_of(population).items(), key=lambda pair: (pair[0] == "zone", len(pair[1].codes)))
-    titles, zones = {"zone": population.manifest["spec"]["geography"]["zone"]}, pd.Index(population.zones["zone"])
-    for frame in read_runs(population, level):
-        zone = zones.get_indexer(frame["zone"])
-        areas = {
-            titles.get(name, name): pd.Categorical.from_codes(a.of_zone[zone], a.codes)
-            for name, a in geographies
-            if name != "region"
-        }
-        ids = {"household_id": frame["household_id"]}
-        own = frame.rename(columns={"sample_id": "hh_id"} if level == "households" else {})
-        own = own.drop(columns=["zone", "person_id", "sample_id", "person_count", *areas, *ids], errors="ignore")
-        yield pd.DataFrame(ids | areas if level == "households" else areas | ids).join(own)

@@ -34,6 +34,13 @@ def is_footnote(text: str) -> bool:
     return bool(sentence or re.match(r"\s*([*#©(\[]|(sources?|notes?)\b)", text, re.IGNORECASE))
 
 
+def without_comments(text: str, mark: str) -> str:
+    """Each line up to a mark that is outside quotes. The lines keep their numbers."""
+    if mark not in text:
+        return text
+    return re.sub(rf'((?<![^\n,;\t|])"[^"]*(?:""[^"]*)*")|{re.escape(mark)}[^\n]*', r"\1", text)
+
+
 def _rows(lines: list[str], separator: str) -> list[tuple[int, list[str]]]:
     """The rows in the lines, each with the number of lines read up to its end."""
     reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)

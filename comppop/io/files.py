@@ -25,6 +25,8 @@ from comppop.io.workbooks import is_workbook, read_workbook
 from comppop.spec.sources import Records, Source, Table
 
 _SHAPEFILE_PARTS = (".dbf", ".prj", ".cpg")
+# A whole number, with any zeros before it or after its point.
+PADDED = r"^0*(\d+?)(?:\.0*)?$"
 
 
 @dataclass
@@ -79,6 +81,8 @@ class Files:
 
     def _as_written(self, source: Source, needed: Sequence[str]) -> Sheet:
         sheet = recognised(self._read(source, needed))
+        for name in source.unpad:
+            sheet = sheet.rewritten(sheet.name(name), PADDED, r"\1")
         if isinstance(source, Table):
             return sheet
         tests = f"{source.select} {getattr(source, 'filter', '')}"
@@ -109,6 +113,8 @@ class Files:
         if is_survey(content, Path(inner)):
             return read_survey(content, path, source, self.notes)
         text = decode(content, path, source.encoding, self.notes)
+        if source.comment:
+            text = delimited.without_comments(text, source.comment)
         if (published := from_text(text, path, self.notes)) is not None:
             return published
         header, cells, lines, separator = delimited.split(text, path, needed)

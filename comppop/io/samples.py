@@ -52,7 +52,10 @@ def read_sample(files: Files, sample: Sample, members: Members | None = None) ->
     if alone.any():
         problem = f"{alone.sum():,} households have no member in {member_sheet.path.name}: {listing(ids[alone])}"
         mend = 'Add their members, or leave them out with filter = "count(members) > 0".'
-        files.complain(InputError(problem, mend, sheet.path, f"{sheet.unit} {sheet.lines[alone.argmax()]}"))
+        if members.unmatched == "allow":
+            files.notes.append(note_on(f"{sheet.path.name}: {problem}. They are drawn empty.", alone.sum(), kept.sum()))
+        else:
+            files.complain(InputError(problem, mend, sheet.path, f"{sheet.unit} {sheet.lines[alone.argmax()]}"))
     order = np.flatnonzero(kept[household])
     order = order[np.argsort(household[order], kind="stable")]
     people = _with_ids(people, _member_ids(member_sheet, members, files)).take(order).reset_index(drop=True)
@@ -121,7 +124,10 @@ def _households(sheet: Sheet, members: Members, ids: pd.Categorical, households:
     if (lost := position < 0).any():
         problem = f"{lost.sum():,} members have no household in {households.path.name}: {listing(homes[lost].unique())}"
         mend = "Add the households or remove the members, and check that the sample's 'id' names the same code."
-        files.complain(sheet.fault(int(lost.argmax()), members.household, problem, mend))
+        if members.unmatched == "allow" and not lost.all():
+            files.notes.append(note_on(f"{sheet.path.name}: {problem}. They are left out.", lost.sum(), len(lost)))
+        else:
+            files.complain(sheet.fault(int(lost.argmax()), members.household, problem, mend))
     return position
 
 

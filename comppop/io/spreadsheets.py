@@ -102,14 +102,18 @@ def write_manifest(folder: Path, entries: dict[str, Any]) -> None:
 
 
 def write_tables(
-    tables: Mapping[str, pd.DataFrame | Iterable[pd.DataFrame]], out: Path, manifest: dict[str, Any], inputs: Inputs
+    tables: Mapping[str, pd.DataFrame | Iterable[pd.DataFrame]],
+    out: Path,
+    manifest: dict[str, Any],
+    inputs: Inputs,
+    suffix: str = ".csv",
 ) -> None:
     """Write a folder of CSV files, of the `kind` that the manifest gives. A table may come in runs of rows."""
     with result_folder(out, kind_of_folder(manifest), inputs) as folder:
         for name, table in tables.items():
             for number, frame in enumerate([table] if isinstance(table, pd.DataFrame) else table):
                 if len(frame.columns):
-                    csv_into(frame, folder / f"{name}.csv", append=number > 0)
+                    csv_into(frame, folder / f"{name}{suffix}", append=number > 0)
         write_manifest(folder, manifest)
 
 

@@ -11,13 +11,16 @@ from comppop.pipeline.housing import stock_cautions
 from comppop.pipeline.plan import Plan
 from comppop.pipeline.targets import make_targets, problem_of
 from comppop.synthesis.block import must_borrow
+from comppop.synthesis.bounds import Limits, limits_of
 from comppop.synthesis.problem import Problem
 from comppop.synthesis.reconcile import Targets
 
 
 @dataclass(frozen=True)
 class Prepared:
-    """By level. `totals` are by zone. Only levels drawn from a sample have a problem, and zones that must borrow."""
+    """By level. `totals` are by zone. Only levels drawn from a sample have a problem, zones that must borrow
+    and, if it has bounds, limits on its records.
+    """
 
     plan: Plan
     rules: dict[str, RuleSet]
@@ -25,6 +28,7 @@ class Prepared:
     totals: dict[str, np.ndarray]
     problems: dict[str, Problem]
     borrowing: dict[str, np.ndarray]
+    limits: dict[str, Limits]
 
 
 def prepare(plan: Plan) -> Prepared:
@@ -40,8 +44,10 @@ def prepare(plan: Plan) -> Prepared:
             plan.notes.extend(stock_cautions(stock, plan.spec.seed))
         plan = replace(plan, stock=stock)
     problems = {name: problem_of(plan, name, targets[name]) for name in targets if plan.levels[name].zone is None}
-    borrowing = {}
+    borrowing, limits = {}, {}
     for name, problem in problems.items():
         with located(plan.path, f"{name}.sample"):
             borrowing[name] = must_borrow(problem)
-    return Prepared(plan, rules, targets, totals, problems, borrowing)
+            if (source := plan.levels[name].source) and source.bounds:
+                limits[name] = limits_of(problem, source.bounds)
+    return Prepared(plan, rules, targets, totals, problems, borrowing, limits)

@@ -8,6 +8,7 @@ import numpy as np
 from comppop.compute.workers import Progress, Workers
 from comppop.errors import note_on
 from comppop.io.folders import whole_file
+from comppop.pipeline.bounding import bounded
 from comppop.pipeline.plan import Plan
 from comppop.pipeline.preparation import Prepared
 from comppop.streams import stream
@@ -82,6 +83,11 @@ def select(ready: Prepared, name: str, folder: Path, workers: Workers, report: P
             for chosen in spool.read(zones) if planned.wide else ():
                 remainders.take(chosen.zone, chosen.records, chosen.uses)
             report(stage, done, total)
+    if name in ready.limits:
+        changes = bounded(problem, ready.limits[name], spool.read, plan.spec.seed, plan.notes)
+        for number, selections in enumerate(changes, total):
+            spool.write(number, selections)
+            spool.index(number)
     if spool.borrowed:
         borrowed = sum(spool.borrowed.values())
         text = f"{len(spool.borrowed):,} zones drew {borrowed:,} {name} from outside their own pool."

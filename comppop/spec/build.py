@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from comppop.errors import suggest
 from comppop.population import PARENTS, RESERVED_TABLES
 from comppop.spec.chain import Step
+from comppop.spec.export import Export
 from comppop.spec.loading import Expression, Model
 from comppop.spec.sources import REGION, ZONE, Members, Sample, Source, Table
 from comppop.spec.stock import Stock
@@ -169,6 +170,7 @@ class Spec(Model):
     units: dict[str, Level] = {}
     stock: Stock | None = None
     repopulate: Literal["replace", "add"] | None = None
+    export: Export | None = None
 
     @property
     def levels(self) -> dict[str, Level]:

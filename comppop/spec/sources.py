@@ -15,6 +15,8 @@ class Source(Model):
 
     file: str
     encoding: str | None = None
+    comment: str | None = Field(default=None, min_length=1, max_length=1)
+    unpad: list[str] = []
     decimal: Literal[".", ","] | None = None
     select: Expression | None = None
     sheet: str | None = None
@@ -43,15 +45,39 @@ class Pool(Model):
     fallback: bool = False
 
 
+class Bounds(Model):
+    """Limits on the weight, or the number of copies, that a record has over all the zones that draw on it."""
+
+    min_expansion: float | None = Field(default=None, ge=0, le=1)
+    max_expansion: float | None = Field(default=None, ge=1)
+    min_weight: float | None = Field(default=None, ge=0)
+    max_weight: float | None = Field(default=None, gt=0)
+    strict: bool = False
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.min_weight and self.max_weight and self.min_weight > self.max_weight:
+            raise ValueError("'min_weight' is above 'max_weight'. Mend either.")
+        return self
+
+
 class Sample(Records):
     weight: str | None = None
     filter: Expression | None = None
     max_reuse: int | None = Field(default=None, ge=1)
     pool: Pool | None = None
+    bounds: Bounds | None = None
+
+    @model_validator(mode="after")
+    def _one_kind_of_limit(self) -> Self:
+        if self.bounds and (self.max_reuse or (self.pool and self.pool.fallback)):
+            raise ValueError("'bounds' cannot be kept together with 'max_reuse' or a pool's 'fallback'. Remove one.")
+        return self
 
 
 class Members(Records):
     household: str
+    unmatched: Literal["stop", "allow"] = "stop"
 
 
 def _variables(value: Any) -> Any:
@@ -76,9 +102,9 @@ class Table(Source):
     labels: dict[str, dict[str, Expression]] = {}
     cells: dict[str, Expression] = {}
     sum: Expression | None = None
-    priority: float = Field(1.0, gt=0, le=1e9)
+    priority: float = Field(default=1.0, gt=0, le=1e9)
     use: Literal["fit", "held-out", "quasi", "pattern"] = "fit"
-    fraction: float = Field(1.0, gt=0, le=1)
+    fraction: float = Field(default=1.0, gt=0, le=1)
 
     @model_validator(mode="before")
     @classmethod

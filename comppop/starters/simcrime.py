@@ -8,8 +8,8 @@ from comppop.io.files import Files
 from comppop.io.text import decode, read_bytes
 from comppop.io.toml_text import toml_comment, toml_section
 from comppop.spec.sources import Source
+from comppop.starters.expression_text import UntranslatableError, column_name, quoted
 from comppop.starters.folders import Starter, write_new
-from comppop.starters.pandas_text import UntranslatableError, column_name, quoted
 
 _NUMBER = r"-?\d+(?:\.\d+)?"
 _FILTER = re.compile(r"(OR|AND)[ _]?(NOT)?,(.+?)(?:,INDIVI#DUAL)?", re.IGNORECASE)

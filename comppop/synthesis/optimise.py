@@ -92,7 +92,7 @@ def expected_totals(problem: Problem, classes: np.ndarray, count: int, borrowing
     costs = [cost * (n not in wide) for n, cost in enumerate(problem.costs)]
     maker, totals = Blocks(replace(problem, costs=costs)), np.zeros((len(problem.zones), count))
     mix = np.zeros((len(problem.stratum), totals.shape[1]))
-    signature = np.repeat(np.arange(len(mix)), np.diff(problem.starts))
+    signature = problem.signature
     np.add.at(mix, (signature, classes[problem.records]), problem.record_weights / maker.weights[signature])
     for zones in problem.blocks(without=wide):
         block, signatures, used = maker.make(zones, borrowing[zones])

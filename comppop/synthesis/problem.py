@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -44,6 +45,11 @@ class Problem:
     starts: np.ndarray
     max_reuse: int | None
     search: Search
+
+    @cached_property
+    def signature(self) -> np.ndarray:
+        """The signature of each of `records`."""
+        return np.repeat(np.arange(len(self.stratum)), np.diff(self.starts))
 
     def blocks(self, without: Collection[int] = ()) -> list[np.ndarray]:
         """The sets of zones that share a table, and so are fitted together. `without` numbers tables to ignore."""

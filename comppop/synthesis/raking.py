@@ -37,6 +37,45 @@ def rake(block: Block, signatures: Signatures, rounds: int, tolerance: float) ->
 
 
 @njit(cache=True, nogil=True)
+def rake_within(
+    block: Block, signatures: Signatures, low: np.ndarray, high: np.ndarray, rounds: int, tolerance: float
+) -> tuple[np.ndarray, float]:
+    """Raked weights whose sum over the zones is within each signature's bounds, and the last round's error.
+
+    Each round first undoes what the bounds did in the one before (Dykstra), so that a weight can leave a bound again.
+    """
+    weights, held, error = block.prior.copy(), np.ones(len(low)), np.inf
+    _meet_strata(block, signatures, weights)
+    for _ in range(rounds):
+        error = 0.0
+        for slot in range(len(block.cell)):
+            if block.cost[slot] > 0:
+                error += _meet_slot(block, signatures, weights, slot)
+        error += _meet_bounds(weights, low, high, held)
+        _meet_strata(block, signatures, weights)
+        if error < tolerance:
+            break
+    for _ in range(20 * rounds):
+        if _meet_bounds(weights, low, high, np.ones(len(low))) < 1e-3 * tolerance:
+            break
+        _meet_strata(block, signatures, weights)
+    return weights, error
+
+
+@njit(cache=True, nogil=True)
+def _meet_bounds(weights: np.ndarray, low: np.ndarray, high: np.ndarray, held: np.ndarray) -> float:
+    """`held` is the factor by which each signature's bounds have scaled it so far. Returns the weight moved."""
+    totals, factors, moved = weights.sum(axis=0), np.ones(len(low)), 0.0
+    for s in range(len(low)):
+        if totals[s] > 0:
+            factors[s] = min(max(totals[s] / held[s], low[s]), high[s]) / totals[s]
+            held[s] = min(max(held[s] * factors[s], _FLOOR), 1 / _FLOOR)
+            moved += abs(factors[s] - 1) * totals[s]
+    weights *= factors
+    return moved
+
+
+@njit(cache=True, nogil=True)
 def _leap(weights: np.ndarray, before: np.ndarray, earlier: float) -> float:
     """How far the weights have drifted from `before`, which is then brought up to date.
 

@@ -17,7 +17,7 @@ _NOTHING = 1e-8
 
 def reweight(problem: Problem, blocks: Sequence[np.ndarray], borrowing: np.ndarray, seed: int) -> list[Selection]:
     maker, selections = Blocks(problem), []
-    signature = np.repeat(np.arange(len(problem.stratum)), np.diff(problem.starts))
+    signature = problem.signature
     share = problem.record_weights / maker.weights[signature]
     for zones in blocks:
         block, signatures, used = maker.make(zones, borrowing[zones])

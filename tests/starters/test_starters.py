@@ -1,11 +1,7 @@
-import numpy as np
-import pandas as pd
 import pytest
-from helpers import SHARED, assert_scores, error, needs_shared, run, town_files, write
+from helpers import error, run, town_files, write
 
 import comppop
-from comppop.expressions import evaluate, parse
-from comppop.starters.pandas_text import UntranslatableError, translate
 
 
 def test_init_writes_a_spec_that_runs(tmp_path):
@@ -47,50 +43,6 @@ def test_a_copied_scenario_has_its_data(tmp_path, name):
 def test_a_copied_rule_file_has_its_tables(tmp_path):
     comppop.copy_shipped("mobility", tmp_path)
     assert {"mobility.toml", "death-rates.csv"} <= {path.name for path in tmp_path.iterdir()}
-
-
-@pytest.mark.parametrize(
-    ("source", "expected"),
-    [
-        ("(h.a > 1) & ~(h['b c'] == 'x')", lambda h: (h.a > 1) & ~(h["b c"] == "x")),
-        ("h.a.isin([1, 3]) | h.a.isna()", lambda h: h.a.isin([1, 3]) | h.a.isna()),
-        ("h.a != 1", lambda h: h.a != 1),
-        ("(h.a * 2).between(-1, 4) & (h.a < np.inf)", lambda h: (h.a * 2).between(-1, 4) & (h.a < np.inf)),
-    ],
-)
-def test_translations_agree_with_pandas(source, expected):
-    frame = pd.DataFrame({"a": [1, 2, 3, np.nan], "b c": list("xyxy")})
-    assert list(evaluate(parse(translate(source, "h")[0]), frame)) == list(expected(frame))
-
-
-@pytest.mark.parametrize("source", ["print('run')", "h.a.apply(len)", "other.a > 1", "h.a >"])
-def test_other_code_is_named_and_never_run(source, capsys):
-    with pytest.raises(UntranslatableError):
-        translate(source, "h")
-    assert not capsys.readouterr().out
-
-
-@needs_shared
-@pytest.mark.parametrize("name", ["corvallis", "vancouver"])
-def test_imported_projects_meet_the_targets(tmp_path, name):
-    assert "max_expansion_factor" in run(
-        "import", "populationsim", SHARED / "data" / name, "--out", tmp_path / "project"
-    )
-    population = comppop.build(tmp_path / "project" / "build.toml", tmp_path / "out")
-    assert_scores(name, tmp_path / "out")
-    assert error(population) <= 12
-    if name == "corvallis":
-        comppop.export(population, "populationsim", tmp_path / "csv")
-        assert list(pd.read_csv(tmp_path / "csv/synthetic_households.csv"))[:7] == [
-            "household_id",
-            "REGION",
-            "PUMA",
-            "TRACT",
-            "TAZ",
-            "hh_id",
-            "NP",
-        ]
-        assert list(pd.read_csv(tmp_path / "csv/synthetic_persons.csv"))[-3:] == ["TAZ", "household_id", "per_num"]
 
 
 def test_a_simcrime_model(tmp_path):

@@ -1,0 +1,1 @@
+"""Turn a PopulationSim project into a spec."""
