@@ -32,6 +32,8 @@ class Extent:
     def cut(self, table: Table, read: Counts, may_split: bool = False) -> Counts:
         if not self.left_out:
             return read
+        # A pattern gives only shares, which serve a part of its area as well as the whole.
+        may_split |= table.use == "pattern" and self.picker != _PLACE
         if not may_split and (split := sorted(self.split[table.geography] & set(read.areas))):
             raise InputError(
                 f"it counts the whole of the {table.geography} {listing(split)}, of which {self.picker} picks only a "

@@ -55,7 +55,8 @@ def repopulated_verdict(population: Population, bounds: pd.DataFrame) -> list[st
     records = population.manifest.get("repopulations")
     if not records:
         return []
-    zones, fit = {zone for record in records for zone in record["zones"]}, population.fit
+    zones = {zone for record in records for zone in record["zones"]} & set(population.zones["zone"])
+    fit = population.fit
     fitted = fit[(fit["kind"] == "count") & fit["level"].isin(population._tables["signatures"]["level"])]
     unbounded = (fitted["built"] - fitted["original"]).abs().sum() - bounds["error"].sum()
     text = f"{len(zones):,} of its {len(population.zones):,} zones were repopulated."

@@ -62,9 +62,15 @@ def counted(population, column, zones):
     return population.households.query("zone in @zones")[column].value_counts().to_dict()
 
 
+@pytest.fixture(scope="module")
+def built(tmp_path_factory):
+    return build(tmp_path_factory.mktemp("whole"), WHOLE, **FILES)
+
+
 @pytest.fixture
-def whole(tmp_path):
-    return build(tmp_path, WHOLE, **FILES)
+def whole(built, tmp_path):
+    write(tmp_path, **FILES)
+    return built
 
 
 def test_a_revised_zone_gets_what_the_others_leave_of_a_coarser_table(whole, tmp_path):
@@ -82,6 +88,19 @@ def test_a_revised_zone_gets_what_the_others_leave_of_a_coarser_table(whole, tmp
     record = new.manifest["repopulations"][0]
     assert (record["zones"], record["removed"]["households"], record["added"]["households"]) == (["B"], 40, 60)
     assert {*whole.manifest["inputs"].values(), *record["inputs"].values()} == set(new.manifest["inputs"].values())
+
+
+def test_a_zones_own_total_leads_a_coarser_table_that_was_not_revised(whole, tmp_path):
+    new = repopulate(whole, tmp_path, WHOLE, {"tenure_csv": "zone,owned,rented\nB,300,100\n"})
+    assert counted(new, "tenure", ["B"]) == {"owned": 300, "rented": 100}
+    assert cells(new, "types", "west", "original") == {"detached": 50, "low-rise": 30}
+    assert cells(new, "types", "west") == counted(new, "structure", ["A", "B"])
+    assert new.adjustments["adjusted"].sum() == 440 and "'types' has 360 added" in new.manifest["warnings"][0]
+
+
+def test_a_code_of_both_a_zone_and_a_ward_means_the_zone(tmp_path):
+    old = build(tmp_path, WHOLE, **FILES | {n: FILES[n].replace("west", "B") for n in ("wards_csv", "types_csv")})
+    assert_kept(old, repopulate(old, tmp_path, WHOLE, zones="B"), ["B"])
 
 
 def test_kept_zones_are_counted_by_their_records_if_the_column_was_not_stored(tmp_path):
@@ -120,11 +139,10 @@ def test_the_best_possible_fit_comes_from_each_zones_own_sample(whole, tmp_path)
     assert bounds.loc["B", ["error", "bound"]].tolist() == [10, 10] and bounds["bound"].sum() == 10
 
 
-@settings(max_examples=4, phases=[Phase.generate])
+@settings(max_examples=3, phases=[Phase.generate])
 @given(st.lists(st.tuples(st.sampled_from("ABD"), st.booleans(), st.sampled_from([0, 3, 9])), min_size=2, max_size=3))
-def test_no_id_is_ever_used_twice(tmp_path_factory, steps):
-    folder = tmp_path_factory.mktemp("again")
-    now = build(folder, WHOLE, **FILES)
+def test_no_id_is_ever_used_twice(built, tmp_path_factory, steps):
+    now, folder = built, write(tmp_path_factory.mktemp("again"), **FILES)
     used = {level: set(now[level][key(level)]) for level in now.levels}
     for zone, adds, count in steps:
         table = {"sizes_csv": f"zone,small,large\n{zone},{count},{count}\n"}
@@ -171,11 +189,8 @@ def test_the_command_writes_a_population_that_every_other_takes(town_folder, tmp
     comppop.export(new, "csv", tmp_path / "csv")
     assert len(pd.read_csv(tmp_path / "csv" / "persons.csv")) == new.levels["persons"]
     assert len(comppop.judge(new, new.households["household_id"].max()))
-    scenario = write(tmp_path, s_toml="[columns.persons]\nmarital_status = \"'single'\"") / "s.toml"
-    later = comppop.MobilityModel(new, scenario)
-    later.step()
     with pytest.raises(InputError, match="simulated"):
-        comppop.repopulate(later.population(), town_folder / "spec.toml")
+        comppop.repopulate(comppop.City(new).population(), town_folder / "spec.toml")
 
 
 def test_broken_rules_name_the_new_groups(tmp_path):

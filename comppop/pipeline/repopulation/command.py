@@ -29,6 +29,7 @@ from comppop.streams import stream
 from comppop.validation.shares import missed
 
 _MODES = ("replace", "add")
+_NO_NEWS = ("are in no table, and are not built.", "parcels, which are in other zones.")
 _EARLIER = "Before repopulating: "
 
 
@@ -66,22 +67,23 @@ def repopulate(
     check_ahead(out, "population", [old, path])
     declared, codes = load_toml(path, Spec), _codes(zones)
     mode, seed = mode or declared.repopulate or "replace", declared.seed if seed is None else seed
-    number, geographies = len(old.manifest.get("repopulations", ())) + 1, geographies_of(old)
-    chosen = set(old.zones["zone"][zones_within(geographies, codes)]) if codes else None
+    number, notes = len(old.manifest.get("repopulations", ())) + 1, list[str]()
+    named = {code: _zones_of(old, code, notes) for code in codes}
+    chosen = set(old.zones["zone"][np.logical_or.reduce(list(named.values()))]) if named else None
     # With the seed as it is, added units would be copies of those that it drew before, in the same places.
     drawn = seed if mode == "replace" else int(stream(seed, "repopulation", number).integers(2**31))
     with Workers(workers, backend, scheduler) as pool:
         patch = Patch(list(old.zones["zone"]), chosen, mode == "replace")
         plan = make_plan(path, Path(data) if data else None, drawn, patch=patch)
         inside = old.zones["zone"].isin(plan.zones.codes).to_numpy()
-        change = Change(old, inside, patch.replaces, number)
+        change = Change(old, inside, patch.replaces, number, notes)
         with located(path):
-            if unmet := [code for code in codes if not (zones_within(geographies, [code]) & inside).any()]:
+            if unmet := [code for code, own in named.items() if not (own & inside).any()]:
                 raise InputError(f"the spec builds no zone of {listing(unmet)}", "Add rows for them to its tables.")
             plan, remainders = with_remainders(change, conformed(change, plan))
         new = run_plan(plan, pool, report=progress or silent)
-    # The lookup's other zones are kept, so it is no news that they are not built.
-    change.notes.extend(note for note in notes_of(new.manifest) if not note.endswith("in no table, and are not built."))
+    # The other zones and their parcels are kept, so it is no news that they are not built.
+    change.notes.extend(note for note in notes_of(new.manifest) if not note.endswith(_NO_NEWS))
     with located(path):
         spliced = splice(change, new)
     whole = old._changed(spliced.levels)
@@ -110,6 +112,17 @@ def _codes(zones: str | Sequence[str] | None) -> list[str]:
     if zones is not None and not isinstance(zones, str) and not len(zones):
         raise InputError("the list of zones is empty", "Name some, or leave it out for all that the spec covers.")
     return [] if zones is None else [zones] if isinstance(zones, str) else [str(code) for code in np.asarray(zones)]
+
+
+def _zones_of(population: Population, code: str, notes: list[str]) -> np.ndarray:
+    """A code that several geographies have is that of the finest, so that no more is changed than was meant."""
+    geographies = geographies_of(population)
+    names = [name for name, areas in geographies.items() if code in areas.codes]
+    if len(names) < 2:
+        return zones_within(geographies, [code])
+    finest, *others = sorted(names, key=lambda name: -len(geographies[name].codes))
+    notes.append(f"'{code}' was taken for a {finest}. To pick the {others[0]} of that code, use geography.select.")
+    return zones_within({finest: geographies[finest]}, [code])
 
 
 def _entries(change: Change, changed: Population, record: dict[str, Any]) -> dict[str, Any]:

@@ -63,7 +63,7 @@ def _check_units(change: Change, plan: Plan) -> None:
     if extra := sorted(made - set(old.levels)):
         raise InputError(f"it makes {listing(extra)}, and the population has none", "Remove the sections that do.")
     if old.manifest["spec"].get("stock") and old.manifest.get("building_types") and "households" in made:
-        made |= set(_STOCK) - {*spec.levels} if not spec.dwellings else set()
+        made |= set() if spec.dwellings or spec.buildings else set(_STOCK)
     if lacking := [level for level in old.levels if level not in made]:
         sections = (_section(old.manifest["spec"], level) for level in lacking)
         mend = f"Add {' and '.join(dict.fromkeys(sections))}, as in the spec that the population was built from."

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from comppop.errors import Caution, InputError
+from comppop.errors import Caution, InputError, listing
 from comppop.hierarchy import rows_in
 from comppop.linking.outcomes import rule_rows
 from comppop.linking.ruleset import compile_rules
@@ -42,7 +42,12 @@ def _rules(change: Change, new: Population, whole: Population, level: str) -> pd
     except InputError as error:
         change.notes.append(Caution(f"The rules cannot be tried on the stored {level}: {error.problem}. {only_new}"))
         return own
-    if used != declared:
+    # An optional rule is passed over if `keep` left out a column that it reads.
+    tried = change.old.rules.query("level == @level")["rule"]
+    if lost := sorted(set(tried) - {entry.name for entry in rules.entries}):
+        change.notes.append(Caution(f"The stored columns cannot tell the rules {listing(lost, 4)}. {only_new}"))
+        return own
+    if used is None or Rules.model_validate(used) != rules.rules:
         change.notes.append(
             Caution(
                 f"The new {level} were not linked by the population's rules. rules.parquet judges everyone by those, "

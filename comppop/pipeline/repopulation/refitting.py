@@ -9,15 +9,16 @@ import numpy as np
 import pandas as pd
 
 from comppop.census import Constraint
-from comppop.errors import Caution, InputError, listing, note_on
+from comppop.errors import Caution, InputError, listing, located, note_on
 from comppop.grouping import sum_rows
 from comppop.hierarchy import geographies_of, weights_of, zone_rows
 from comppop.pipeline.evidence import adjustments_table
-from comppop.pipeline.plan import Plan
+from comppop.pipeline.plan import LevelPlan, Plan
 from comppop.pipeline.repopulation.change import Change, stacked
 from comppop.pipeline.repopulation.recounting import by_zone, labels_from, recount
 from comppop.population import Population
 from comppop.spec.sources import ZONE, Table
+from comppop.synthesis.reconcile import reconcile
 from comppop.validation.repopulated import BUILD, rows_touching
 from comppop.validation.statistics import TABLE
 
@@ -60,7 +61,23 @@ def with_remainders(change: Change, plan: Plan) -> tuple[Plan, Remainders]:
         )
         for name, level in plan.levels.items()
     }
+    for name, level in levels.items():
+        with located(plan.path, f"{name}.tables"):
+            levels[name] = _led_by_zones(plan, level, [table for own, table in remainders if own == name])
     return replace(plan, levels=levels), remainders
+
+
+def _led_by_zones(plan: Plan, level: LevelPlan, remainders: list[str]) -> LevelPlan:
+    """A remainder bears all the error of its area, so it has no say in a zone's total and is never suspicious."""
+    whole = [table for table in level.tables if table.name not in remainders]
+    leads = [table for table in whole if table.geography == ZONE and table.complete and not table.of_members]
+    if len(whole) == len(level.tables) or not leads or not level.spec or level.spec.reconcile not in (None, "mean"):
+        return level
+    if level.sample.in_quarters is None:
+        # The other tables are still refused if they are too far from each other.
+        reconcile(level.sample, whole, plan.zones, level.spec.reconcile)
+    lead = min(leads, key=lambda table: len(table.cells) > 1)
+    return replace(level, spec=level.spec.model_copy(update={"reconcile": lead.name}))
 
 
 def _kept_counts(
