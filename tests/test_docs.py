@@ -23,7 +23,7 @@ def test_examples_run_and_links_resolve(page, demo_folder, tmp_path):
     text = page.read_text("utf-8")
     for language, title, body in BLOCK.findall(text):
         if title:
-            (tmp_path / title).parent.mkdir(exist_ok=True)
+            (tmp_path / title).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / title).write_text(body, "utf-8")
         elif language == "toml":
             assert tomllib.loads(body)

@@ -113,7 +113,7 @@ def stock_from_parcels(
         x=lots["x"],
         y=lots["y"],
     )
-    home, substitutions = _homes(wanted, zone, dwellings["structure"].array, dwelling_zone, zones, kinds.types)
+    home, substitutions = match_homes(wanted, zone, dwellings["structure"].array, dwelling_zone, zones, kinds.types)
     return Housing(dwellings, dwelling_zone, building, buildings, lot_zone, home), pd.concat([*changes, substitutions])
 
 
@@ -159,7 +159,7 @@ def _to_vacancy(before: np.ndarray, residential: np.ndarray, zone: np.ndarray, z
     return count
 
 
-def _homes(
+def match_homes(
     wanted: pd.Categorical | None,
     zone: np.ndarray,
     offered: pd.Categorical,

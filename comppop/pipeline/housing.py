@@ -10,7 +10,7 @@ import pandas as pd
 from comppop.census import Lots
 from comppop.errors import Caution, InputError, listing, located
 from comppop.expressions import evaluate_numbers, parse
-from comppop.housing.parcels import Kinds, Zones, _homes, stock_from_parcels
+from comppop.housing.parcels import Kinds, Zones, match_homes, stock_from_parcels
 from comppop.housing.stock import make_stock, structures_of, vacant_dwellings
 from comppop.io.files import Files
 from comppop.io.geography import Shapes
@@ -153,7 +153,7 @@ def _move_in(
     frame, unused = rows_of(standing.frame, rows), np.zeros(len(zones))
     wanted = structures_of(households.frame, stock.types) if "structure" in households.frame else None
     area = Zones(stock.zones["code"].to_numpy()[zones], unused, unused, unused, rngs)
-    home, changes = _homes(wanted, households.zone, frame["structure"].array, zone, area, stock.types)
+    home, changes = match_homes(wanted, households.zone, frame["structure"].array, zone, area, stock.types)
     households.parent_level, households.parent = "dwellings", home
     households.frame[HOUSED_IN] = frame["structure"].array[home]
     frame[count_column("households")] = np.bincount(home, minlength=len(frame))

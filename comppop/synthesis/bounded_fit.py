@@ -19,6 +19,8 @@ from comppop.synthesis.swaps import excesses, search
 
 # Every record keeps this share of its first chance, so that the search can still reach it.
 _LEAST_CHANCE = 1e-6
+# With more units than this out of bounds, swapping them one by one is slower than starting afresh.
+_FEW_UNITS = 200
 
 
 def bound_together(problem: Problem) -> Iterator[np.ndarray]:
@@ -74,7 +76,7 @@ def _block(problem: Problem, zones: np.ndarray) -> tuple[Block, Signatures]:
 def _whole_counts(
     problem: Problem, zones: np.ndarray, used: np.ndarray, free: np.ndarray, limits: Limits, rng: np.random.Generator
 ) -> np.ndarray:
-    """Search on from the `free` counts and, if the bounds then cost some fit, from bounded weights too."""
+    """Search on from the `free` counts if they are near. If that costs some fit, start from bounded weights."""
     block, signatures = _block(problem, zones)
     walled, settings = _walled(problem, zones, used, limits), problem.search
     kinds = problem.pool[used] * problem.totals.shape[1] + problem.stratum[used]
@@ -87,8 +89,10 @@ def _whole_counts(
         search(*walled, chances, counts, False, settings.method != "hill-climbing", settings.patience, rng)
         return _forced(counts, kinds, chances.sum(axis=0), limits, rng)
 
-    tries = [searched(free, block.prior)]
-    if error(tries[0]) > error(free) * (1 + 1e-9):
+    totals = free.sum(axis=0)
+    near = np.abs(totals - np.clip(totals, limits.low, limits.high)).sum() <= _FEW_UNITS
+    tries = [searched(free, block.prior)] if near else []
+    if not tries or error(tries[0]) > error(free) * (1 + 1e-9):
         weights = bounded_weights(block, signatures, limits)[0] + _LEAST_CHANCE * block.prior / block.prior.max()
         tries += [searched(draw(block, signatures, weights, rng), weights) for _ in range(1 + settings.restarts)]
     return min(reversed(tries), key=error)

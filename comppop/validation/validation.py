@@ -92,6 +92,12 @@ def validate(
     others = [statistics.by_cell(fit_of(opened(other)), against) for other in replicates]
     replicate_tables, replicate_cells = _replicates([cells, *others]) if others else (pd.DataFrame(), pd.DataFrame())
     notes += repopulated_verdict(population, bounds)
+    spec = population.manifest["spec"]
+    levels = [*(spec.get(name) for name in population.levels), *spec.get("units", {}).values()]
+    if bounds["error"].sum() > 0.5 and any(level and "bounds" in level.get("sample", ()) for level in levels):
+        notes.append(
+            "The lowest possible error takes no account of the bounds on weights, which may put it out of reach."
+        )
     return Validation(
         " ".join([_verdict(summary, tables, bounds, causes), *missed(population.rules), *dict.fromkeys(notes)]),
         summary.drop(columns="squares"),
