@@ -1,13 +1,14 @@
 """Commands that make a population."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
 import comppop
-from comppop.cli.display import show_build, show_notes, show_table
-from comppop.cli.options import Backend, Data, Folder, Out, Scheduler, Seed, SpecFile, Workers, app
+from comppop.cli.display import show_build, show_next, show_notes, show_table
+from comppop.cli.options import Backend, Data, Folder, Out, Scheduler, Seed, SpecFile, Verbose, Workers, app
 from comppop.cli.progress import progress_bars
 from comppop.spec.shipped import shipped
 
@@ -35,6 +36,7 @@ def build(
     backend: Backend = None,
     scheduler: Scheduler = None,
     resume: Annotated[bool, typer.Option("--resume", help="Carry on with a build that was cut short.")] = False,
+    verbose: Verbose = False,
 ) -> None:
     """Build the population that a spec describes."""
     with progress_bars() as progress:
@@ -49,7 +51,8 @@ def build(
             resume=resume,
             progress=progress,
         )
-    show_build(population, out)
+    show_build(population, out, verbose)
+    show_next(out)
 
 
 @app.command()
@@ -58,8 +61,9 @@ def demo(out: Out = Path("comppop-demo")) -> None:
     from comppop.io.replacing import DEMO_RUNS
 
     scenarios = shipped("scenarios") / "hamilton"
-    build(scenarios / "build.toml", out)
-    population = comppop.load(out)
+    with progress_bars() as progress:
+        population = comppop.build(scenarios / "build.toml", out, progress=progress)
+    show_build(population, out)
     with progress_bars() as progress:
         comppop.simulate(scenarios / "baseline.toml", population, out / DEMO_RUNS[0], years=3, progress=progress)
         comppop.estimate_crime(scenarios / "crime-security.toml", population, out / DEMO_RUNS[1], progress=progress)
@@ -67,6 +71,7 @@ def demo(out: Out = Path("comppop-demo")) -> None:
         path = comppop.report(out)
         progress("Reporting", 1, 1)
     print(f"Simulated three years, and a crime what-if on a generated survey.\nThe report is {path}")
+    print(f"To walk the city in your browser, from the map to one family: comppop explore {shlex.quote(str(out))}")
 
 
 @app.command()
@@ -90,6 +95,7 @@ def rehouse(
     workers: Workers = None,
     backend: Backend = None,
     scheduler: Scheduler = None,
+    verbose: Verbose = False,
 ) -> None:
     """Rebuild and relink the dwellings by a spec, keeping the persons and households."""
     with progress_bars() as progress:
@@ -104,7 +110,8 @@ def rehouse(
             scheduler=scheduler,
             progress=progress,
         )
-    show_build(population, out)
+    show_build(population, out, verbose)
+    show_next(out)
 
 
 @app.command()

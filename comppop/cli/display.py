@@ -1,6 +1,7 @@
 """Summaries of results. Users' text is printed as it is, never as markup."""
 
 import math
+import shlex
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -47,7 +48,8 @@ def show_frame(frame: "pd.DataFrame", title: str = "") -> None:
 def show_notes(notes: Sequence[str]) -> None:
     """Warnings come last, where they are seen."""
     lines = [f"\n{'Warning' if isinstance(note, Caution) else 'Note'}: {note}" for note in notes]
-    print(*sorted(lines, key=lambda line: line.startswith("\nWarning")), sep="")
+    if lines:
+        print(*sorted(lines, key=lambda line: line.startswith("\nWarning")), sep="")
 
 
 def show_validation(result: "Validation") -> None:
@@ -73,28 +75,51 @@ def show_validation(result: "Validation") -> None:
     show_frame(result.replicates, "Replicates")
 
 
-def show_build(population: "Population", out: Path) -> None:
+def show_build(population: "Population", out: Path, verbose: bool = False) -> None:
+    """It ends with what was built, how well that fits, and the warnings."""
     from comppop.population import counts_in_words, notes_of
 
     manifest = population.manifest
     print(*filter(None, [manifest["spec"]["name"], manifest["spec"]["description"].strip()]), sep="\n")
-    numbers = ("total", "error", "adjusted_by", "error_adjusted")
-    show_table(
-        ["Level", "Table", "Total", "Absolute error", "Adjusted by", "Error after adjusting"],
-        [[row["level"], row["table"], *(row[name] for name in numbers)] for row in manifest["fit"]],
-    )
-    if manifest["rules"]:
-        rules = population.rules
-        rules = rules.assign(rule=(rules["rule"] + ": " + rules["band"]).str.removesuffix(": "))
-        shown = rules[["level", "rule", "kind", "declared", "achieved"]]
-        show_table(["Linking", "Rule", "Kind", "Declared", "Achieved"], shown.to_numpy().tolist())
+    if verbose:
+        _show_evidence(population)
     notes = notes_of(manifest)
     if adjusted := manifest["files"]["adjustments.parquet"]:
         notes.append(f"The tables disagreed, and {adjusted:,} counts were adjusted. See adjustments.parquet.")
     if broken := manifest["files"]["violations.parquet"]:
-        notes.append(f"Hard rules are broken {broken:,} times, and those groups are flagged. See violations.parquet.")
-    show_notes(notes)
+        text = f"Hard rules are broken {broken:,} times, and those groups are flagged. See violations.parquet."
+        notes.append(Caution(text))
+    show_notes([note for note in notes if not isinstance(note, Caution)])
     print(f"\nBuilt {counts_in_words(population)} in {out}")
+    if fitted := [row for row in manifest["fit"] if row["kind"] == "count"]:
+        error, total = (sum(row[name] for row in fitted) for name in ("error", "total"))
+        worst = max(fitted, key=lambda row: row["error"])
+        print(
+            f"The total absolute error is {error:,.0f}, or {error / max(total, 1):.3%} of what the tables count. "
+            f"It is largest in '{worst['table']}'."
+            if error >= 0.5
+            else "It meets every table of counts exactly."
+        )
+    for warning in (note for note in notes if isinstance(note, Caution)):
+        print(f"Warning: {warning}")
+
+
+def show_next(out: Path) -> None:
+    folder = shlex.quote(str(out))
+    print(f"Next: comppop explore {folder}, or comppop report {folder}")
+
+
+def _show_evidence(population: "Population") -> None:
+    numbers = ("total", "error", "adjusted_by", "error_adjusted")
+    show_table(
+        ["Level", "Table", "Total", "Absolute error", "Adjusted by", "Error after adjusting"],
+        [[row["level"], row["table"], *(row[name] for name in numbers)] for row in population.manifest["fit"]],
+    )
+    if population.manifest["rules"]:
+        rules = population.rules
+        rules = rules.assign(rule=(rules["rule"] + ": " + rules["band"]).str.removesuffix(": "))
+        shown = rules[["level", "rule", "kind", "declared", "achieved"]]
+        show_table(["Linking", "Rule", "Kind", "Declared", "Achieved"], shown.to_numpy().tolist())
 
 
 def show_simulation(result: "Simulation", out: Path) -> None:

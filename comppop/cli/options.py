@@ -4,9 +4,18 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand, TyperOption
+from typer.core import TyperCommand, TyperGroup, TyperOption
 
 from comppop.errors import InputError, listing
+
+TASKS = {
+    "Get started": ["demo", "fetch", "init", "import", "check"],
+    "Build a city": ["build", "add", "rehouse", "repopulate"],
+    "Look at it, or hand it on": ["explore", "report", "tabulate", "graph", "export"],
+    "Run what-ifs": ["simulate", "crime"],
+    "Judge a result": ["validate", "backtest", "experiment"],
+    "Learn from your data": ["estimate-rules", "estimate-rates", "suggest-order", "rank-predictors"],
+}
 
 
 class _Command(TyperCommand):
@@ -29,6 +38,18 @@ class _Command(TyperCommand):
         return super().parse_args(ctx, args)
 
 
+class _Group(TyperGroup):
+    """Lists the commands by task."""
+
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        listed = [name for names in TASKS.values() for name in names]
+        width = max(map(len, self.commands))
+        for task, names in (TASKS | {"Other": [name for name in self.commands if name not in listed]}).items():
+            if found := [name for name in names if name in self.commands]:
+                with formatter.section(task):
+                    formatter.write_dl([(n.ljust(width), self.commands[n].get_short_help_str(200)) for n in found])
+
+
 class _App(typer.Typer):
     def command(self, name: str | None = None, **options: Any) -> Any:
         return super().command(name, cls=_Command, **options)
@@ -40,7 +61,9 @@ def refuse_unused(mode: str, **options: object) -> None:
         raise InputError(f"{' and '.join(unused)} would do nothing {mode}", "Leave one or the other out.")
 
 
-app = _App(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = _App(
+    cls=_Group, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
 
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A population.")]
 SpecFile = Annotated[Path, typer.Argument(metavar="SPEC", help="A TOML file.")]
@@ -60,6 +83,7 @@ Backend = Annotated[
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, on a network that you trust.")
 ]
+Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Also print the fit of each table and rule.")]
 Zones = Annotated[
     list[str] | None, typer.Option("--zone", metavar="CODE", help="Read only this zone or area. Repeat it for more.")
 ]

@@ -1,15 +1,19 @@
 """Charts, in the colours of Okabe and Ito."""
 
+from textwrap import shorten
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from comppop.reports.wording import number, title
 
 _COLOURS = ("#E69F00", "#56B4E9", "#009E73", "#CC79A7")
 _BLUE, _GREY = "#0072B2", "#888888"
+# A vertical axis spans at least this share of the value that it shows, or of the baseline that it differs from.
+_LEAST_SPAN, _LEAST_DIFFERENCE = 0.1, 0.02
 
 
 def _panels(count: int, size: tuple[float, float], across: int = 1) -> tuple[Figure, list[Axes]]:
@@ -27,7 +31,7 @@ def _plain(text: object) -> str:
 
 def pyramid(counts: pd.DataFrame) -> Figure:
     """Age bands by sex."""
-    figure, (axes,) = _panels(1, (5.5, 4.2))
+    figure, (axes,) = _panels(1, (5.2, 4.2))
     for n, (sex, column) in enumerate(counts.items()):
         axes.barh(
             list(map(_plain, counts.index)),
@@ -43,7 +47,7 @@ def pyramid(counts: pd.DataFrame) -> Figure:
 
 
 def bars(values: pd.Series, unit: str) -> Figure:
-    figure, (axes,) = _panels(1, (5.5, 4.2))
+    figure, (axes,) = _panels(1, (5.2, 4.2))
     axes.bar_label(
         axes.barh(list(map(_plain, values.index))[::-1], values[::-1], color=_BLUE),
         list(map(number, values[::-1])),
@@ -51,6 +55,32 @@ def bars(values: pd.Series, unit: str) -> Figure:
     )
     axes.set(xlabel=unit, xticks=[], xlim=(0, values.max() * 1.2))
     return figure
+
+
+def declared_and_achieved(rules: pd.DataFrame) -> Figure:
+    """A row for each rule, in the order given, with a line from its declared share to the achieved one."""
+    figure, (axes,) = _panels(1, (10, 1 + 0.27 * len(rules)))
+    rows = np.arange(len(rules))
+    axes.hlines(rows, rules["declared"], rules["achieved"], color=_GREY)
+    axes.plot(rules["declared"], rows, "o", mfc="white", color="#333333", ms=8, label="declared")
+    axes.plot(rules["achieved"], rows, "o", color=_BLUE, ms=5, label="achieved")
+    axes.set_yticks(rows, [_plain(shorten(str(name), 70, placeholder="…")) for name in rules.index])
+    axes.set(xlim=(-0.02, 1.02), ylim=(len(rules) - 0.5, -0.5))
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.grid(axis="y", color="#EEEEEE")
+    gaps = [f"{100 * gap:+z.1f}" for gap in rules["achieved"] - rules["declared"]]
+    side = axes.secondary_yaxis("right")
+    side.set_yticks(rows, gaps)
+    side.set_ylabel("Points from declared")
+    figure.legend(frameon=False, loc="outside upper right", ncols=2)
+    return figure
+
+
+def _widen(axes: Axes, span: float) -> None:
+    """Make the vertical axis at least this long, so that a slight change looks slight."""
+    low, high = axes.get_ylim()
+    if (short := span - (high - low)) > 0:
+        axes.set_ylim(low - short / 2, high + short / 2)
 
 
 def time_series(summary: pd.DataFrame, measures: list[str], baseline: pd.DataFrame | None) -> Figure:
@@ -62,6 +92,7 @@ def time_series(summary: pd.DataFrame, measures: list[str], baseline: pd.DataFra
         axes.set_title(_plain(title(measure)), size=10)
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         axes.ticklabel_format(useOffset=False, style="plain")
+        _widen(axes, _LEAST_SPAN * summary[measure].abs().max())
     if baseline is not None:
         panels[0].legend(frameon=False)
     return figure
@@ -74,6 +105,8 @@ def differences(rows: pd.DataFrame, measures: list[str]) -> Figure:
         axes.axhline(0, color=_GREY, lw=0.8)
         axes.fill_between(own["year"], own["low"], own["high"], color=_BLUE, alpha=0.2, lw=0)
         axes.plot(own["year"], own["difference"], color=_BLUE, marker=".")
+        _widen(axes, _LEAST_DIFFERENCE * own["baseline"].abs().max())
+        axes.ticklabel_format(useOffset=False, style="plain")
         axes.set_title(_plain(title(measure)), size=10)
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     return figure

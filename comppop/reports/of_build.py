@@ -22,7 +22,7 @@ from comppop.reports.page import Part, Section
 from comppop.validation.validation import Validation, validate
 
 _AGES = [*(f"{age}-{age + 4}" for age in range(0, 85, 5)), "85+"]
-_EXAMPLES = 12
+_EXAMPLES, _MOST_RULES = 12, 15
 _MEASURES: tuple[tuple[str, str, str, dict[str, str]], ...] = (
     ("Mean age", "persons", "mean", {"mean": "age"}),
     ("Share aged 65 or over", "persons", "share", {"share": "age >= 65"}),
@@ -42,6 +42,7 @@ def reproduction(manifest: dict[str, Any], settings: str) -> Section:
         [text],
         {"Input files": inputs},
         code=json.dumps(manifest[settings], indent=1, ensure_ascii=False),
+        folded=True,
     )
 
 
@@ -55,21 +56,37 @@ def build_part(population: Population) -> Part:
         len(population.rules)
     )
     sections = [
+        Section("Zones", layers=_layers(population, result)),
+        _people(population),
+        _rules(population.rules) if len(population.rules) else None,
         _fit(result) if result else None,
         _adjustments(population),
-        Section("Rules, declared and achieved", tables={"": population.rules}) if len(population.rules) else None,
-        _people(population),
-        Section("Zones", layers=_layers(population, result)),
         reproduction(manifest, "spec"),
     ]
     return Part(
         "Population",
         spec["name"],
         spec["description"],
-        "\n".join([" ".join(verdict), *(f"Warning: {warning}" for warning in warnings if warning not in verdict[1])]),
+        " ".join(verdict),
         [s for s in sections if s],
         population.zones,
         manifest["crs"],
+        [warning for warning in warnings if warning not in verdict[1]],
+    )
+
+
+def _rules(rules: pd.DataFrame) -> Section:
+    declared = rules.dropna(subset=["declared", "achieved"])
+    declared = declared[(declared["kind"] != "hard") | (declared["achieved"] < 1)]
+    names = (declared["rule"] + ": " + declared["band"].fillna("")).str.removesuffix(": ")
+    gaps = (declared["achieved"] - declared["declared"]).abs().to_numpy()
+    shown = declared.set_axis(names).iloc[(-gaps).argsort(kind="stable")[:_MOST_RULES]]
+    text = [f"Of {len(declared):,} declared shares, these {len(shown)} are furthest from what was achieved."]
+    return Section(
+        "Rules, declared and achieved",
+        text * (len(declared) > len(shown)),
+        plots={"Rules, with the misses first": partial(charts.declared_and_achieved, shown)} if len(shown) else {},
+        details={"Every rule": rules},
     )
 
 
@@ -84,14 +101,15 @@ def _fit(result: Validation) -> Section:
         "non_fitting_tables": "areas that do not fit",
     }
     bounds = result.bounds.groupby("level")[["error", "bound"]].sum().reset_index()
-    tables = {
+    errors = {
         "Each table, against the original counts": result.summary[list(shown)].rename(columns=shown),
         "Our error, and the lowest that any mix of the sample could have": bounds,
         "Why some error cannot be avoided": result.causes,
-        "Areas by standardised absolute error": result.sae_classes,
-        "Use of the samples": result.samples,
     }
-    return Section("Fit, beside the best possible", tables=tables)
+    more = {"Areas by standardised absolute error": result.sae_classes, "Use of the samples": result.samples}
+    if result.summary["tae"].sum() < 0.5:
+        return Section("Fit, beside the best possible", ["Every table is met exactly."], details=errors | more)
+    return Section("Fit, beside the best possible", tables=errors, details=more)
 
 
 def _adjustments(population: Population) -> Section:
@@ -104,7 +122,7 @@ def _adjustments(population: Population) -> Section:
     }
     text = [note for note in population.manifest["notes"] if note not in population.manifest.get("warnings", ())]
     text += ["No count in any table was changed."] * changes.empty
-    return Section("Adjustments to the inputs", text, tables)
+    return Section("Notes, and adjustments to the inputs", text, tables, folded=changes.empty)
 
 
 def _people(population: Population) -> Section | None:

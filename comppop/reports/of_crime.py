@@ -61,7 +61,7 @@ def crime_part(folder: Path, manifest: dict[str, Any]) -> Part:
         sections.append(
             Section(
                 "The risk model",
-                tables={"Coefficients": coefficients},
+                details={"Coefficients": coefficients},
                 plots={"Held-out calibration": partial(charts.calibration, calibration)},
             )
         )
@@ -73,10 +73,11 @@ def crime_part(folder: Path, manifest: dict[str, Any]) -> Part:
         "Crime",
         manifest["name"],
         manifest["description"],
-        "\n".join([" ".join(verdict + notes), *(f"Warning: {warning}" for warning in warnings)]),
+        " ".join(verdict + notes),
         sections,
         pd.read_parquet(folder / "zones.parquet"),
         manifest["crs"],
+        warnings,
     )
 
 

@@ -52,15 +52,16 @@ def simulation_part(folder: Path, manifest: dict[str, Any]) -> Part:
         name for name in _SERIES if name in summary and summary[name].notna().any()
     ]
     measures += [name for name in manifest["scenario"].get("measures", ()) if name in summary]
-    notes = [f"Warning: {note}" if isinstance(note, Caution) else note for note in notes_of(manifest)]
+    notes = notes_of(manifest)
     opening = notes.pop(0) if len(drift) else "This run did not record how far it drifted."
+    opening = f"Warning: {opening}" if isinstance(opening, Caution) else opening
     verdict = (
         f"From {first['year']:.0f} to {last['year']:.0f} the city goes from {first['persons']:,.0f} to "
         f"{last['persons']:,.0f} persons, and {last['moved_share']:.1%} move in the last year."
     )
     now = zones[(zones["year"] == last["year"]) & (zones["zone"] != ALL)].set_index("zone")
     about = "A spread is the standard deviation over zones, as a share of their mean. Real ones hardly move."
-    sections, baseline = [Section("How far the baseline drifted", [about], {"": drift})][: len(drift)], None
+    sections, baseline = [], None
     if "difference" in comparison:
         city, end = (
             comparison[comparison["zone"] == ALL],
@@ -94,18 +95,19 @@ def simulation_part(folder: Path, manifest: dict[str, Any]) -> Part:
     ).astype({"year": str})
     sections += [
         Section(
+            f"Zones in {last['year']:.0f}",
+            layers=[Layer(title(name), now[name]) for name in measures if now[name].notna().any()],
+        ),
+        Section(
             "Year by year",
-            tables={"The books": books, "Alignment": alignment},
+            details={"The books": books, "Alignment": alignment},
             plots={
                 "Time series": partial(
                     charts.time_series, summary if baseline is None else summary_of, measures, baseline
                 )
             },
         ),
-        Section(
-            f"Zones in {last['year']:.0f}",
-            layers=[Layer(title(name), now[name]) for name in measures if now[name].notna().any()],
-        ),
+        *[Section("How far the baseline drifted", [about], {"": drift})][: len(drift)],
         Section("Who moved in the last year", tables={"": movers}),
         reproduction(manifest | {"inputs": final.manifest["inputs"]}, "scenario"),
     ]
@@ -113,8 +115,9 @@ def simulation_part(folder: Path, manifest: dict[str, Any]) -> Part:
         "Simulation",
         manifest["name"],
         manifest["description"],
-        " ".join([opening, verdict, *notes]),
+        " ".join([opening, verdict, *(note for note in notes if not isinstance(note, Caution))]),
         sections,
         final.zones,
         final.manifest["crs"],
+        [note for note in notes if isinstance(note, Caution)],
     )

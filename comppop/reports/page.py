@@ -11,6 +11,8 @@ from comppop.reports.maps import Layer
 
 @dataclass(frozen=True)
 class Section:
+    """`details` are tables that stay folded away, as does any table of zeros. So does all of a `folded` section."""
+
     title: str
     text: list[str] = field(default_factory=list)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
@@ -18,6 +20,8 @@ class Section:
     layers: list[Layer] = field(default_factory=list)
     gallery: dict[str, Callable[[], Figure]] = field(default_factory=dict)
     code: str = ""
+    details: dict[str, pd.DataFrame] = field(default_factory=dict)
+    folded: bool = False
 
 
 @dataclass(frozen=True)
@@ -31,3 +35,4 @@ class Part:
     sections: list[Section]
     zones: pd.DataFrame
     crs: dict | None
+    warnings: list[str] = field(default_factory=list)

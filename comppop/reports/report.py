@@ -50,7 +50,13 @@ def report(source: Population | str | Path, out: str | Path | None = None) -> Pa
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True
     )
-    environment.globals |= {"image": _image, "cells": _cells, "outlines": outlines, "most_rows": _MOST_ROWS}
+    environment.globals |= {
+        "image": _image,
+        "cells": _cells,
+        "all_zeros": _all_zeros,
+        "outlines": outlines,
+        "most_rows": _MOST_ROWS,
+    }
     check_file(path, [source], _SUFFIXES)
     page = environment.get_template("page.html").render(parts=_parts(source))
     with result_file(path, [source], _SUFFIXES) as draft:
@@ -75,6 +81,11 @@ def _image(draw: Callable[[], Figure]) -> str:
     buffer = io.BytesIO()
     draw().savefig(buffer, format="svg", metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+
+
+def _all_zeros(frame: pd.DataFrame) -> bool:
+    numbers = frame.select_dtypes("number").drop(columns="year", errors="ignore")
+    return bool(len(numbers.columns)) and not numbers.fillna(0).to_numpy().any()
 
 
 def _cells(frame: pd.DataFrame) -> list[list[tuple[str, bool]]]:

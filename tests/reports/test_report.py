@@ -1,12 +1,14 @@
 import shutil
 
 import geopandas
+import pandas as pd
 import pytest
 import shapely
 from helpers import needs_shared, run, town_files, write
 from matplotlib.figure import Figure
 
 import comppop
+from comppop.reports.charts import time_series
 
 NAMES = ["</script><script>alert(1)</script>", "=1+1", "$a^$", "<img src=x>"]
 
@@ -48,6 +50,28 @@ def test_the_demos_report_has_all_three_kinds(browser, demo_folder):
     )
     assert first.locator(".legend li").count() == 5
     assert page.locator(".gallery img:visible").count() == 1
+
+
+def test_the_report_leads_with_the_verdict_the_map_and_the_people(browser, demo_folder):
+    page = opened(browser, demo_folder / "report.html")
+    first = page.locator("article").first
+    assert first.locator("h2").all_inner_texts()[:3] == ["Zones", "People and families", "Rules, declared and achieved"]
+    assert "2,000 of 120,041 parcels" in first.locator(".warnings").inner_text()
+    assert first.locator(".map svg").bounding_box()["y"] < page.viewport_size["height"]
+    assert not first.locator("table:visible").count() and "SHA-256" not in first.inner_text()
+
+
+def test_the_worst_miss_comes_first(town):
+    rules = town.rules.query("kind != 'hard'").dropna()
+    worst = rules.loc[(rules["achieved"] - rules["declared"]).abs().idxmax()]
+    labels = comppop.plot(town, "Rules, with the misses first").axes[0].get_yticklabels()
+    assert labels[0].get_text().startswith(worst["rule"][:40])
+
+
+def test_a_slight_change_looks_slight():
+    summary = pd.DataFrame({"year": [2020, 2021], "persons": [1000, 1001]})
+    low, high = time_series(summary, ["persons"], None).axes[0].get_ylim()
+    assert high - low >= 100
 
 
 def test_users_text_stays_text(browser, tmp_path):
