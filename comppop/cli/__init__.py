@@ -6,7 +6,8 @@ import os
 import sys
 import warnings
 
-from comppop.cli import building, evidence, fetching, models, rates, starting, views  # noqa: F401 (they add commands)
+# Importing these modules adds their commands.
+from comppop.cli import building, evidence, exploring, fetching, models, rates, starting, views  # noqa: F401
 from comppop.cli.options import app
 from comppop.errors import ComppopError, InputError, StaleColumnWarning, reason_for
 from comppop.io.caches import find_font_cache
