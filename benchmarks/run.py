@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 
 import builds
+import exploring
 import fitting
 import imports
 import models
@@ -17,7 +18,7 @@ from measure import ROOT
 _BUILDS = (builds.populationsim, builds.hamilton, builds.workers, builds.starting, builds.stages)
 _OTHERS = (imports.imports, fitting.ipf, models.year, models.crime, scale.tenfold, scale.nation)
 _SIMULATIONS = (simulations.memory, simulations.markets, simulations.millions)
-BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (*_BUILDS, *_OTHERS, *_SIMULATIONS)}
+BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (*_BUILDS, *_OTHERS, *_SIMULATIONS, exploring.explorer)}
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -45,8 +45,15 @@ def _hamiltons(folder: Path, count: int) -> Path:
     return folder / "build.toml"
 
 
+def ten_hamiltons(bench: Bench) -> list[object]:
+    """The command that builds them."""
+    data = bench.scratch / "ten-data"
+    spec = data / "build.toml" if data.exists() else _hamiltons(data, 10)
+    return comppop("build", spec, "--out", bench.scratch / "ten")
+
+
 def tenfold(bench: Bench) -> None:
-    larger = comppop("build", _hamiltons(bench.scratch / "ten-data", 10), "--out", bench.scratch / "ten")
+    larger = ten_hamiltons(bench)
     one, ten = side_by_side(min(bench.repeats, 3), bench.build("hamilton"), larger)
     show("Ten Hamiltons / one", ten.seconds, one.seconds, "s", most=11)
     show("Ten Hamiltons / one", ten.megabytes, one.megabytes, "MB", most=2)

@@ -23,6 +23,7 @@ _USUAL = {
     "households": ("tenure", "person_count", "income_band"),
     "dwellings": ("rooms",),
 }
+_DRAWN = (*_USUAL["persons"], "rooms", "structure", "floors", "year_built")
 
 
 def unit_panel(units: Units, level: str, number: int, plane: Plane | None) -> Panel:
@@ -50,7 +51,7 @@ def unit_panel(units: Units, level: str, number: int, plane: Plane | None) -> Pa
     if level == "households":
         _household(panel, units, part, number)
     elif level == "persons" and "households" in holders:
-        home = units.around("households", part.households)
+        home = units.around("households", part.households, _DRAWN)
         panel.tables.append(_family(home, int(known["household_id"]), "Their household", number))
     for below in units.below(level):
         if (level, below) != ("households", "persons"):
@@ -66,9 +67,11 @@ def _household(panel: Panel, units: Units, part: Population, number: int) -> Non
         how = "comes from a simulation" if "simulation" in units.manifest else "was not linked by rules"
         panel.text.append(f"This population {how}, so no rule gives a verdict.")
         return
-    # A dwelling is judged with every household in it.
     parent = parent_of(part, "households")
-    verdicts = comppop.judge(units.around(parent, part[parent]) if parent and len(part[parent]) else part, number)
+    if parent and len(part[parent]) and list(part[parent].get("household_count", ())) != [1]:
+        # A dwelling is judged with every household in it.
+        part = units.around(parent, part[parent])
+    verdicts = comppop.judge(part, number)
     rank = [next(n for n, start in enumerate(_VERDICTS) if text.startswith(start)) for text in verdicts["verdict"]]
     panel.tables.append(Table("Each rule's verdict", verdicts.take(np.argsort(rank, kind="stable")), "verdicts"))
 

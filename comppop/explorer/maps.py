@@ -1,6 +1,7 @@
 """Zones and buildings on a flat plane, and the classes that colour zones. The colours are safe for the colour-blind."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
@@ -17,6 +18,8 @@ _DIVERGING = ("#542788", "#998ec3", "#d8daeb", "#fee0b6", "#f1a340", "#b35806")
 _NEUTRAL, _NO_VALUE = "#ffffff", "#c4c7cc"
 _METRES_IN_A_DEGREE, _WIDTH_WITH_NO_UNITS = 111_195, 20_000
 _MOST_BUILDINGS = 15_000
+# Counts up to this are labelled by the whole numbers in each class.
+_FEW_UNITS = 1000
 
 
 class Plane:
@@ -125,7 +128,7 @@ class Layer:
         return text + ((" pts" if self.difference else "%") if self.share and value else "")
 
 
-def _rising(values: np.ndarray, label: Any) -> tuple[np.ndarray, list[dict[str, Any]]]:
+def _rising(values: np.ndarray, label: Callable[[float], str]) -> tuple[np.ndarray, list[dict[str, Any]]]:
     """Classes with about as many zones in each, which part at round numbers."""
     if not len(values) or np.ptp(values) < 1e-9:
         return np.zeros(0), [{"label": label(v), "colour": _RISING[2]} for v in values[:1]]
@@ -138,10 +141,13 @@ def _rising(values: np.ndarray, label: Any) -> tuple[np.ndarray, list[dict[str, 
     edges = edges[(edges > values.min()) & (edges <= values.max())]
     edges = edges if len(edges) else values.max(keepdims=True)
     colours = [_RISING[n] for n in np.linspace(0, len(_RISING) - 1, len(edges) + 1).round().astype(int)]
-    return edges, _legend(edges, colours, label)
+    if (values % 1).any() or values.max() > _FEW_UNITS:
+        return edges, _legend(edges, colours, label)
+    ends = zip([values.min(), *edges], [*(edges - 1), values.max()], colours, strict=True)
+    return edges, [{"label": label(a) + f" to {label(b)}" * bool(b > a), "colour": colour} for a, b, colour in ends]
 
 
-def _diverging(values: np.ndarray, label: Any) -> tuple[np.ndarray, list[dict[str, Any]]]:
+def _diverging(values: np.ndarray, label: Callable[[float], str]) -> tuple[np.ndarray, list[dict[str, Any]]]:
     """Three equal steps on each side of zero."""
     sizes = np.abs(values[np.abs(values) > 1e-12])
     third = np.quantile(sizes, 0.95) / 3 if len(sizes) else 1.0
@@ -151,7 +157,7 @@ def _diverging(values: np.ndarray, label: Any) -> tuple[np.ndarray, list[dict[st
     return edges, _legend(edges, list(_DIVERGING), label)
 
 
-def _legend(edges: np.ndarray, colours: list[str], label: Any) -> list[dict[str, Any]]:
+def _legend(edges: np.ndarray, colours: list[str], label: Callable[[float], str]) -> list[dict[str, Any]]:
     between = [f"{label(low)} to {label(high)}" for low, high in pairwise(edges)]
     texts = [f"under {label(edges[0])}", *between, f"{label(edges[-1])} or more"]
     return [{"label": text, "colour": colour} for text, colour in zip(texts, colours, strict=True)]

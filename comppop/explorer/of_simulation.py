@@ -20,6 +20,7 @@ _COUNTS = ("persons", "households", "dwellings")
 _BOOKS = ("year", "births", "deaths", "persons_in", "persons_out", "built")
 _FLOWS = ("year", "from_zone", "to_zone", "persons")
 _BEGINNINGS = ("birth", "in-migration")
+_EVENT = ["year", "event", "zone", "from_zone", "other_id"]
 _LIVES = 5
 
 
@@ -173,7 +174,7 @@ class SimulationRun(Run):
         if level != "persons" or self._events is None:
             panel = super().unit(view, level, number)
         else:
-            events = self._events.where("person_id", [number]).sort_values("year", kind="stable")
+            events = self._events.where("person_id", [number], _EVENT).sort_values("year", kind="stable")
             if len(events) and units.tables[level].where("person_id", [number], ["zone"]).empty:
                 panel = Panel(f"Person {number}", f"Not in the city in {stored}")
                 panel.tables.append(self._life(events, None))
@@ -185,7 +186,7 @@ class SimulationRun(Run):
 
     def _life(self, events: pd.DataFrame, zone: str | None) -> Table:
         """Each event, after where the person lived in the base year if they were there."""
-        table = events[["year", "event", "zone", "from_zone", "other_id"]].astype({"zone": object, "from_zone": object})
+        table = events[_EVENT].astype({"zone": object, "from_zone": object})
         if table.empty or table["event"].iloc[0] not in _BEGINNINGS:
             began = [*table["from_zone"].fillna(table["zone"]).dropna(), zone][0]
             moved = table["from_zone"][table["year"] == table["year"].min()].dropna()

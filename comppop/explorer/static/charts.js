@@ -120,7 +120,7 @@ function intervals(table) {
     html(
       "li",
       {},
-      html("span", {}, capital(String(name))),
+      html("span", {}, capital(String(name).replaceAll("_", " "))),
       html(
         "span",
         { class: "track" },
@@ -128,7 +128,7 @@ function intervals(table) {
         low != null && html("i", { class: "range", style: { left: `${along(low)}%`, width: `${along(high) - along(low)}%` } }),
         value != null && html("i", { class: "dot", style: { left: `${along(value)}%` } }),
       ),
-      html("span", { class: "number" }, number(value, style), low != null && html("small", {}, `${number(low, style)} to ${number(high, style)}`)),
+      html("span", { class: "number" }, number(value, style), low < high && html("small", {}, `${number(low, style).replace(" pts", "")} to ${number(high, style)}`)),
     );
   return folded(table, (rows) => html("ul", { class: "intervals" }, rows.map(line)), 10);
 }

@@ -53,6 +53,7 @@ async function draw(view, hash) {
     })
     .catch((error) => say("fault", error.message));
   say("mistake", mistake);
+  if (mistake) setMeasure(run, view);
   byId("query").setAttribute("aria-invalid", String(Boolean(mistake)));
   if (layer && listed) zoneList(run, layer, view);
   else if (layer) map.colour(layer, view);
@@ -119,10 +120,16 @@ function hint() {
   byId("query").placeholder = example ? example[1] : "A test, or a quantity to average";
 }
 
-function setControls(run, view, listed) {
+/** Name what colours the map. Gives the name if that is not one of the run's measures. */
+function setMeasure(run, view) {
   const other = view.query ? "Your test" : ["from", "to"].includes(view.show) && view.zone ? "Flows" : "";
   fill(byId("measure").options[0], other);
   if (!next) byId("measure").value = other ? "" : (view.measure ?? run.measures[0].name);
+  return other;
+}
+
+function setControls(run, view, listed) {
+  const other = setMeasure(run, view);
   const asked = search({ run: view.run, level: view.level, query: view.query });
   if (asked !== shown.query) {
     byId("level").value = view.level ?? Object.keys(run.levels)[0];

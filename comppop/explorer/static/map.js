@@ -118,11 +118,10 @@ export class ZoneMap {
   restyle() {
     const { layer } = this;
     const faint = Boolean(this.buildings?.ids?.length);
-    const edge = layer.difference || faint ? "#8b93a1" : "#ffffff";
     this.shapes.forEach((shape, row) => {
       const { colour } = layer.legend[layer.classes[row]];
       const fillColor = layer.hatched[row] ? hatching(colour) : colour;
-      shape?.setStyle({ fillColor, fillOpacity: faint ? 0.3 : layer.flows.zone ? 0.6 : 1, color: edge, weight: 0.8 });
+      shape?.setStyle({ fillColor, fillOpacity: faint ? 0.3 : 1, color: INK, opacity: 0.3, weight: 0.7 });
     });
     const entry = ({ colour, hatched, label }) => html("li", {}, swatch(colour, hatched), label);
     const counted = faint && this.buildings.dwellings;
@@ -180,7 +179,7 @@ export class ZoneMap {
         const [along, aside] = [n / 20, (0.7 * n * (20 - n)) / 400];
         return [from.lat + along * north + aside * east, from.lng + along * east - aside * north];
       });
-      const style = { color: "#b35806", opacity: 0.9, interactive: false, className: "flow" };
+      const style = { color: "#e08214", opacity: 0.95, interactive: false, className: "flow" };
       const weight = 1 + (5 * value[row]) / value[others[0]];
       L.polyline(arc, { ...style, weight }).addTo(this.flows);
       L.circleMarker(to, { ...style, radius: weight / 2 + 2, weight: 1, fillOpacity: 1 }).addTo(this.flows);

@@ -79,7 +79,7 @@ export function zoneList(run, layer, view) {
     );
   fill(
     byId("list"),
-    html("div", { class: "heading" }, html("h2", {}, layer.title), download({}, layer.title)),
+    html("div", { class: "heading" }, html("h2", {}, layer.title), download({ query: view.query }, layer.title)),
     html("p", { class: "note" }, layer.note, !run.outlines && " These zones have no boundaries, so they are listed."),
     html("table", {}, html("thead", {}, html("tr", {}, columns.map(head), html("td"))), html("tbody", {}, rows.map(line))),
   );
