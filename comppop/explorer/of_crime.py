@@ -71,7 +71,7 @@ class CrimeRun(Run):
         rates, changes = self._rates(name).dropna(subset="value"), self._changes(name)
         own = _whole(rates, geography, area)
         victims = _whole(self._rates("victims"), geography, area).dropna(subset="value")
-        panel.figures = [(f"{row.crime.replace('_', ' ')} victims", round(row.value)) for row in victims.itertuples()]
+        panel.figures = [(f"victims, {row.crime.replace('_', ' ')}", round(row.value)) for row in victims.itertuples()]
         if len(few := own["crime"][own["few_respondents"].astype(bool)]):
             panel.warnings.append(f"The figures for {', '.join(few)} rest on few respondents.")
         rows = own.assign(of=own["crime"])

@@ -32,7 +32,7 @@ _USUAL = (
 )
 _NO_MEASURE = ("x", "y", "record", WEIGHT, FLAG)
 _FIT, _FEW, _MOST_CLASSES = "fit", 6, 20
-_FIT_COLUMNS = ("table", "kind", "geography", "area", "label", "original", "built")
+_FIT_COLUMNS = ("table", "kind", "geography", "area", "label", "original", "adjusted", "built")
 ZONE_COLUMNS = ("age", "sex", "relation", QUARTERS, "person_count", "structure", "dwelling_count", "moved_year")
 
 
@@ -87,7 +87,7 @@ class PopulationRun(Run):
             return Layer(measure.label, values.astype(float).to_frame("value"))
         cells = self._units.tables["fit"].where("geography", ["zone"], ["kind", "area", "original", "built"])
         sums = _errors(cells[cells["kind"] == "count"]).groupby("area")[["error", "original"]].sum()
-        note = "Absolute error over the zone's tables, as a share of their counts."
+        note = "Absolute error against the zone's original tables, as a share of their counts."
         return Layer(measure.label, (sums["error"] / sums["original"]).to_frame("value"), True, note=note)
 
     def overview(self, view: View) -> Panel:
@@ -98,8 +98,8 @@ class PopulationRun(Run):
         if len(ages := units.recent.get((units, "ages"), lambda: _ages(units.narrow(["age", "sex"])))):
             panel.tables.append(Table("Age pyramid", ages, "pyramid"))
         if self.manifest["fit"]:
-            fit = pd.DataFrame(self.manifest["fit"]).filter(["table", "total", "error"])
-            panel.tables.append(Table("Fit", fit, note="Absolute error over all the cells of each table."))
+            fit = pd.DataFrame(self.manifest["fit"]).filter(["table", "total", "error", "error_adjusted"])
+            panel.tables.append(_fit_table(fit, "Absolute error over all the cells of each table."))
         return panel
 
     def zone(self, view: View, zone: str) -> Panel:
@@ -164,11 +164,19 @@ def _fit(units: Units, zone: str) -> list[Table]:
     cells = _errors(cells[cells["geography"] == "zone"]).rename(columns={"original": "census", "label": "cell"})
     if cells.empty:
         return []
-    sums = cells.groupby("table", sort=False)[["census", "built", "error"]].sum().reset_index()
+    cells["error_adjusted"] = (cells["built"] - cells["adjusted"]).abs().round(6)
+    sums = cells.groupby("table", sort=False)[["census", "built", "error", "error_adjusted"]].sum().reset_index()
     wrong = cells[cells["error"] > 0].sort_values("error", ascending=False, kind="stable")
     note = f"{len(cells) - len(wrong):,} of {len(cells):,} cells are met exactly."
     missed = [Table("Cells that are missed", wrong[["table", "cell", "census", "built"]])] if len(wrong) else []
-    return [Table("Fit", sums, note=note), *missed]
+    return [_fit_table(sums, note), *missed]
+
+
+def _fit_table(errors: pd.DataFrame, note: str) -> Table:
+    if "error_adjusted" not in errors or np.allclose(errors["error"], errors["error_adjusted"]):
+        return Table("Fit", errors.drop(columns="error_adjusted", errors="ignore"), note=note)
+    note += " The last column is the error against the tables as they were adjusted to agree."
+    return Table("Fit", errors.rename(columns={"error_adjusted": "after adjusting"}), note=note)
 
 
 def examples(units: Units, part: Population) -> list[Table]:

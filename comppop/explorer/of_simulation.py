@@ -130,6 +130,8 @@ class SimulationRun(Run):
     def _through_the_years(self, view: View, zone: str, panel: Panel) -> Panel:
         year, measure = self._year(view), self.measure(view)
         panel.figures = [(f"{name}, {year}", self._figures.loc[(year, zone), name]) for name in _COUNTS]
+        if (count := self.manifest["replicates"]) > 1:
+            panel.text.append(f"Counts, flows and people are of the first of {count} replicates.")
         rows, mark = self._compared(measure), {"year": year}
         rows = rows[rows["zone"] == zone]
 
@@ -141,7 +143,7 @@ class SimulationRun(Run):
             series(
                 f"{measure.label}, scenario less baseline", rows[["year", "difference", "low", "high"]], self._chance()
             )
-            series(f"{measure.label} by year", rows[["year", "scenario", "baseline"]])
+            series(f"{measure.label} by year", rows[["year", "scenario", "baseline"]], "Means over the replicates.")
         else:
             series(f"{measure.label} by year", self._figures[measure.name].xs(zone, level="zone").reset_index())
         return panel

@@ -65,6 +65,11 @@ class Run(ABC):
 
     def __init__(self, folder: Path, manifest: dict[str, Any], named: dict[str, Any]) -> None:
         self.folder, self.manifest = folder, manifest
+        for path in (folder / name for name in manifest["files"] if name.endswith(".csv")):
+            with path.open("rb") as file:
+                file.seek(max(0, path.stat().st_size - 1))
+                if file.read() != b"\n":
+                    raise damaged(path, "it is cut short")
         self.name, self.description = str(named["name"] or folder.name), str(named["description"])
         self.warnings = list(map(str, manifest.get("warnings", ())))
         self.notes = [str(note) for note in manifest["notes"] if note not in self.warnings]

@@ -30,7 +30,7 @@ Address = Mapping[str, str]
 def _inner(folder: Path) -> Iterator[tuple[Path, str]]:
     """The simulations and crime studies in a folder, and in those. Links are not followed."""
     for path in sorted(folder.iterdir(), reverse=True):
-        if not (path.name.startswith(".") or path.is_symlink() or os.path.islink(path / MANIFEST)):  # noqa: PTH114
+        if not (path.name.startswith(".") or path.is_symlink() or os.path.islink(path / MANIFEST)):  # noqa: PTH114 (it cannot raise)
             kind = (read_manifest(path) or {}).get("kind")
             if kind in ("simulation", "crime"):
                 yield path, kind
@@ -60,7 +60,7 @@ class Site:
                 if (kind := kind_of_folder(manifest)) not in _KINDS:
                     mend = "Give the folder of a population, a simulation or a crime study."
                     raise InputError(f"a result of the kind '{kind}' cannot be explored", mend, folder)
-                run = _KINDS[kind](folder, manifest, self.root, self._recent)
+                run: Run = _KINDS[kind](folder, manifest, self.root, self._recent)
                 if not run.measures:
                     raise damaged(folder, "it has nothing to show")
                 _ = run.plane  # Boundaries that cannot be read are found here.

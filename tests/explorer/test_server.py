@@ -83,7 +83,8 @@ def test_links_that_lead_outside_are_not_followed(copy, odd_town):
 
 
 @pytest.mark.parametrize(
-    "name", ["manifest.json", "zones.parquet", "more/zones.csv", "more/events.parquet", "more/final/persons.parquet"]
+    "name",
+    ["manifest.json", "zones.parquet", "more/comparison.csv", "more/events.parquet", "more/final/persons.parquet"],
 )
 def test_a_file_cut_short_is_called_damaged(copy, name):
     (copy / name).write_bytes((copy / name).read_bytes()[:700])

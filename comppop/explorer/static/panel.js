@@ -34,7 +34,7 @@ function help(run, view) {
   return html(
     "section",
     {},
-    html("div", { class: "heading" }, html("h3", {}, "Tests to try")),
+    html("div", { class: "heading" }, html("h3", {}, examplesFor(run).length ? "Tests to try" : "What a test can read")),
     html("ul", { class: "examples" }, examplesFor(run).map(example)),
     Object.hasOwn(run.levels, level) && html("details", {}, html("summary", {}, `The columns of ${level}`), html("code", {}, run.levels[level].join(", "))),
   );
