@@ -18,7 +18,7 @@ from comppop.io.replacing import Inputs
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".parquet", ".txt", ".gz", ".bz2", ".xz", ".zip", "")
 _SHEET_ROWS, _CELL_LETTERS = 2**20 - 1, 2**15 - 1
-_TEXT_COLUMNS = ("zone", "area", "geography", "crime", "group", "label", "term", "type")
+_TEXT_COLUMNS = ("zone", "from_zone", "to_zone", "area", "geography", "crime", "group", "label", "term", "type")
 _FORMULA = r"^(?=[\s]*[=+\-@]|[\t\r])(?![-+]?\d+(?:\.\d+)?$)"
 
 

@@ -97,5 +97,7 @@ def group_tallies(rules: RuleSet, group: np.ndarray) -> np.ndarray:
     """The outcomes of a given linking, with a row for each group."""
     order, tallies = np.argsort(rules.role, kind="stable"), np.zeros((len(rules.groups), rules.program.outcomes))
     state = first_state(rules, order, 0 * order, np.zeros(len(tallies), np.int64), [stream(0, "unused")], group[order])
-    tally_each(machine_code(rules.program).tally, state, tallies)
+    # The code is freed with this object, which the cache may not hold if another thread compiled the same rules.
+    code = machine_code(rules.program)
+    tally_each(code.tally, state, tallies)
     return tallies
