@@ -1,19 +1,17 @@
 """Mesa agents. Each is a view of one row: its attributes are the population's columns."""
 
 import math
-from typing import TYPE_CHECKING, Any, ClassVar, NoReturn
+from typing import Any, ClassVar, NoReturn
 
 import mesa
 import numpy as np
 import pandas as pd
 
+from comppop.agents.host import Host
 from comppop.agents.meanings import CHILD, FEMALE, MALE, PARTNER
 from comppop.errors import ComppopError, InputError, suggest
 from comppop.population import CORE_LEVELS, key, singular
 from comppop.spec.labels import MEANINGS
-
-if TYPE_CHECKING:
-    from comppop.agents.city import City
 
 
 class Stored:
@@ -47,9 +45,9 @@ class _Unit(mesa.Agent):
     _level: ClassVar[str]
     _row: int
     _starting = _registered = False
-    model: "City"
+    model: Host
 
-    def __init__(self, model: "City", row: int) -> None:
+    def __init__(self, model: Host, row: int) -> None:
         self.__dict__.update(_row=row, _table=model._state.levels[self._level])
         self.__dict__["id"] = int(self._table["_id"][row])
         super().__init__(model)

@@ -92,6 +92,59 @@ def _recount(steering: Steering, zone: int, a: int, b: int, in_a: int, in_b: int
     return added
 
 
+@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
+def _choose(mix: tuple[float, ...], seed: np.ndarray) -> int:
+    """A kind of step, drawn from shares that are added up."""
+    choice, chance = 0, uniform(seed)
+    for share in mix:
+        choice += chance >= share
+    return choice
+
+
+@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
+def _propose_among(
+    state: State, zone: int, choice: int, step: int, strays: np.ndarray, seed: np.ndarray
+) -> tuple[Any, Any, Any, Any]:
+    """Two members and their groups. If there are `strays`, the first is one of them, and often the second too."""
+    starts = state.member_starts
+    if len(strays):
+        first = strays[between(seed, 0, len(strays))]
+    else:
+        first = between(seed, starts[zone, 0], starts[zone, starts.shape[1] - 1])
+    first, second, a, b = propose(state, zone, choice, first, len(strays) > 0, seed)
+    if len(strays) and (choice == SAME_ROLE or (choice == ANY_ROLE and step % 2)):
+        for _ in range(TRIES_AT_A_PAIR):
+            other = strays[between(seed, 0, len(strays))]
+            if (state.role[other] == state.role[first]) == (choice == SAME_ROLE):
+                second, b = other, np.int64(state.group[other])
+                break
+    return first, second, a, b
+
+
+@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
+def _worth_scoring(state: State, kind: int, first: int, second: int, a: int, b: int) -> bool:
+    """False if the step changes nothing, has no seat for its member, or would break the structure of sound groups."""
+    if a == b or (kind in (SHIFT, STAY) and state.size[b] == state.seats.shape[1]):
+        return False
+    return state.score[a] + state.score[b] >= HARD / 2 or keeps_structure(state, kind, first, second, a, b)
+
+
+@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
+def _threshold(before: float, hard_temperature: float, seed: np.ndarray) -> float:
+    """The highest score at which Metropolis's rule accepts. It is drawn first, so that scoring can stop early."""
+    rise = -np.log(1.0 - uniform(seed))
+    return rise + (before + HARD * np.floor(rise * hard_temperature))
+
+
+@njit(cache=True, nogil=True, _nrt=False, forceinline=True)
+def _score_pair(
+    address: int, state: State, weights: np.ndarray, a: int, b: int, threshold: float, floor: float
+) -> tuple[float, float]:
+    """The second group is left unscored, as infinity, if the step would be refused even with it at the `floor`."""
+    score_a = _run(address, state, a, weights)
+    return score_a, _run(address, state, b, weights) if score_a + floor <= threshold else np.inf
+
+
 @njit(cache=True, nogil=True, _nrt=False)
 def walk(
     address: int,
@@ -112,15 +165,13 @@ def walk(
     A step that breaks one more hard rule is taken with the chance exp(-1 / hard_temperature).
     """
     starts, score = state.member_starts, state.score
-    aimed, left, n = len(broken) > 0, len(broken), 0
-    choice, due, run = 0, 0, 1 if aimed else min(1 + steps // _FEWEST_RUNS, _LONGEST_RUN)
+    repairing, left, n = len(broken) > 0, len(broken), 0
+    choice, due, run = 0, 0, 1 if repairing else min(1 + steps // _FEWEST_RUNS, _LONGEST_RUN)
     lowest, scored, in_a, in_b = np.inf, 0, 0, 0
     for step in range(steps if starts[zone, starts.shape[1] - 1] > starts[zone, 0] else 0):
         if step == due:
-            choice, due, chance = 0, step + run, uniform(seed)
-            for share in mix:
-                choice += chance >= share
-        if aimed:
+            choice, due = _choose(mix, seed), step + run
+        if repairing:
             n = between(seed, 0, left)
             if score[broken[n]] < HARD / 2:
                 left -= 1
@@ -130,40 +181,26 @@ def walk(
                 continue
             first, second, a, b = propose_for(state, zone, choice, broken[n], broken[between(seed, 0, left)], seed)
         else:
-            if len(strays):
-                first = strays[between(seed, 0, len(strays))]
-            else:
-                first = between(seed, starts[zone, 0], starts[zone, starts.shape[1] - 1])
-            first, second, a, b = propose(state, zone, choice, first, len(strays) > 0, seed)
-            if len(strays) and (choice == SAME_ROLE or (choice == ANY_ROLE and step % 2)):
-                for _ in range(TRIES_AT_A_PAIR):
-                    other = strays[between(seed, 0, len(strays))]
-                    if (state.role[other] == state.role[first]) == (choice == SAME_ROLE):
-                        second, b = other, np.int64(state.group[other])
-                        break
-        kind, before = max(choice - ANY_ROLE, SWAP), score[a] + score[b]
-        if a == b or (kind in (SHIFT, STAY) and state.size[b] == state.seats.shape[1]):
+            first, second, a, b = _propose_among(state, zone, choice, step, strays, seed)
+        kind = max(choice - ANY_ROLE, SWAP)
+        if not _worth_scoring(state, kind, first, second, a, b):
             continue
-        if before < HARD / 2 and not keeps_structure(state, kind, first, second, a, b):
-            continue
-        allowed = -np.log(1.0 - uniform(seed))
-        allowed += before + HARD * np.floor(allowed * hard_temperature)
+        threshold = _threshold(score[a] + score[b], hard_temperature, seed)
         apply_step(state, kind, first, second, a, b)
         if steering.address:
             in_a = int(_run(steering.address, state, a, steering.bits))
             in_b = int(_run(steering.address, state, b, steering.bits))
-            allowed -= _recount(steering, zone, a, b, in_a, in_b, False)
-        score_a = _run(address, state, a, weights)
-        floor = lowest if scored > _TRIALS and not aimed else -HARD / 2
-        score_b = _run(address, state, b, weights) if score_a + floor <= allowed else np.inf
+            threshold -= _recount(steering, zone, a, b, in_a, in_b, False)
+        floor = lowest if scored > _TRIALS and not repairing else -HARD / 2
+        score_a, score_b = _score_pair(address, state, weights, a, b, threshold, floor)
         lowest, scored = min(lowest, score_a, score_b), scored + 1
-        if score_a + score_b > allowed:
+        if score_a + score_b > threshold:
             apply_step(state, kind, first, second, b, a)
             continue
         score[a], score[b] = score_a, score_b
         if steering.address:
             _recount(steering, zone, a, b, in_a, in_b, True)
-        if aimed and score[broken[n]] < HARD / 2:
+        if repairing and score[broken[n]] < HARD / 2:
             broken[n] = a if score_a > score_b else b
 
 
