@@ -10,7 +10,7 @@ import yaml
 from bench import Bench, populationsim_command
 from measure import comppop, once, show
 
-from comppop.pipeline.plan import make_plan
+from comppop.pipeline.plan.plan import make_plan
 
 # The project, its folders of settings, its data, and whether its repop run follows its base run.
 _SET_UPS = {

@@ -22,7 +22,7 @@ def _copies(bench: Bench, count: int, zones: list[str] | None = None) -> Path:
     import shapely
 
     from comppop import load
-    from comppop.io.store import stored
+    from comppop.store.populations import stored
 
     one, tables = load(bench.population("hamilton"), zones=zones), {}
     for name in (*one.levels, "zones"):
@@ -50,7 +50,7 @@ def _copies(bench: Bench, count: int, zones: list[str] | None = None) -> Path:
 def memory(bench: Bench) -> None:
     """Beyond what the same command takes on two tracts, which is the libraries and the kernels."""
     from comppop import load
-    from comppop.io.store import stored
+    from comppop.store.populations import stored
 
     whole, part = bench.population("delaware"), bench.scratch / "two-tracts"
     stored(load(whole, zones=list(load(whole).zones["zone"][:2])), part)

@@ -6,30 +6,29 @@ The names here are the whole public API. They are imported on first use, so that
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from comppop.io.caches import find_kernel_cache as _find_kernel_cache
+from comppop.compute.caches import find_kernel_cache as _find_kernel_cache
 
 if TYPE_CHECKING:
     from comppop.agents.agents import Building, Dwelling, Household, Person, Stored
     from comppop.agents.city import City
-    from comppop.crime.predictors import rank_predictors
+    from comppop.crime.risk.predictors import rank_predictors
     from comppop.crime.study import CrimeStudy, estimate_crime
     from comppop.errors import ComppopError, InputError, LinkError
+    from comppop.experiments.attribute_order import suggest_order
     from comppop.experiments.backtest import backtest
+    from comppop.experiments.known_population import experiment
     from comppop.experiments.rates import estimate_rates
+    from comppop.experiments.rule_estimates import estimate_rules
     from comppop.exports.export import export
     from comppop.graphs.inspection import breaking, household_shapes, judge
     from comppop.graphs.network import graph
     from comppop.graphs.output import write_graph
-    from comppop.io.store import load
     from comppop.mobility.model import MobilityModel
     from comppop.mobility.runs.run import Simulation
     from comppop.mobility.simulate import simulate
-    from comppop.pipeline.additions import add_attributes
     from comppop.pipeline.build import build
-    from comppop.pipeline.checking import check
-    from comppop.pipeline.experiment import experiment
-    from comppop.pipeline.learning import estimate_rules
-    from comppop.pipeline.ordering import suggest_order
+    from comppop.pipeline.chains.additions import add_attributes
+    from comppop.pipeline.findings import check
     from comppop.pipeline.rehousing import rehouse
     from comppop.pipeline.repopulation.command import repopulate
     from comppop.population import Population
@@ -39,7 +38,8 @@ if TYPE_CHECKING:
     from comppop.starters.folders import Starter, copy_shipped
     from comppop.starters.guessing import init
     from comppop.starters.populationsim.project import import_populationsim
-    from comppop.starters.simcrime import import_simcrime
+    from comppop.starters.simcrime.model_file import import_simcrime
+    from comppop.store.populations import load
     from comppop.synthesis.ipf import IPFResult, Margin, ipf
     from comppop.tabulation import tabulate
     from comppop.validation.validation import Validation, validate
@@ -114,34 +114,34 @@ _HOMES = {
     "Starter": "starters.folders",
     "Stored": "agents.agents",
     "Validation": "validation.validation",
-    "add_attributes": "pipeline.additions",
+    "add_attributes": "pipeline.chains.additions",
     "backtest": "experiments.backtest",
     "breaking": "graphs.inspection",
     "build": "pipeline.build",
-    "check": "pipeline.checking",
+    "check": "pipeline.findings",
     "copy_shipped": "starters.folders",
     "estimate_crime": "crime.study",
     "estimate_rates": "experiments.rates",
-    "estimate_rules": "pipeline.learning",
-    "experiment": "pipeline.experiment",
+    "estimate_rules": "experiments.rule_estimates",
+    "experiment": "experiments.known_population",
     "export": "exports.export",
     "fetch": "starters.fetching.folder",
     "graph": "graphs.network",
     "household_shapes": "graphs.inspection",
     "import_populationsim": "starters.populationsim.project",
-    "import_simcrime": "starters.simcrime",
+    "import_simcrime": "starters.simcrime.model_file",
     "init": "starters.guessing",
     "init_census": "starters.census.recipe",
     "ipf": "synthesis.ipf",
     "judge": "graphs.inspection",
-    "load": "io.store",
+    "load": "store.populations",
     "plot": "reports.report",
-    "rank_predictors": "crime.predictors",
+    "rank_predictors": "crime.risk.predictors",
     "rehouse": "pipeline.rehousing",
     "repopulate": "pipeline.repopulation.command",
     "report": "reports.report",
     "simulate": "mobility.simulate",
-    "suggest_order": "pipeline.ordering",
+    "suggest_order": "experiments.attribute_order",
     "tabulate": "tabulation",
     "validate": "validation.validation",
     "write_graph": "graphs.output",

@@ -9,12 +9,12 @@ import pandas as pd
 from comppop.errors import InputError, located, suggest
 from comppop.expressions import Column, Node, evaluate, evaluate_mask, evaluate_numbers, find_name, names, parse
 from comppop.hierarchy import ancestors, geographies_of, rows_in, scope_of, weights_of, zone_rows
-from comppop.io.files import Files
-from comppop.io.labels import match_labels
-from comppop.io.spreadsheets import write_result_table
-from comppop.io.store import opened, with_columns, without_rows
 from comppop.population import Population
+from comppop.readers.files import Files
+from comppop.readers.labels import match_labels
 from comppop.spec.sources import Source
+from comppop.store.populations import opened, with_columns, without_rows
+from comppop.store.spreadsheets import write_result_table
 
 ALL, MISSING, OUTSIDE = "(all)", "(missing)", "(outside)"
 
@@ -135,7 +135,7 @@ def areas_of(
         return rows, whole, pd.Categorical.from_codes(known[geography].of_zone[zone], known[geography].codes)
     if geography is None:
         raise InputError("it is unclear which column names the areas", "Give it as the geography.", areas)
-    from comppop.io import spatial
+    from comppop.readers import spatial
 
     files = Files(areas.parent)
     if not spatial.is_spatial(areas):

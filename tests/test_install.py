@@ -10,7 +10,7 @@ def test_the_wheel_finds_its_own_rules_scenarios_and_data(tmp_path):
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(tmp_path)
     script = """
-from comppop.pipeline.plan import make_plan
+from comppop.pipeline.plan.plan import make_plan
 from comppop.spec.shipped import shipped
 print(make_plan(shipped("scenarios") / "hamilton" / "build.toml", None).links[0].file)
 """

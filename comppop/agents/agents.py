@@ -7,8 +7,8 @@ import mesa
 import numpy as np
 import pandas as pd
 
+from comppop.agents.columns.meanings import CHILD, FEMALE, MALE, PARTNER
 from comppop.agents.host import Host
-from comppop.agents.meanings import CHILD, FEMALE, MALE, PARTNER
 from comppop.errors import ComppopError, InputError, suggest
 from comppop.population import CORE_LEVELS, key, singular
 from comppop.spec.labels import MEANINGS

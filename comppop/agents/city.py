@@ -11,21 +11,21 @@ import pandas as pd
 from mesa.agent import AgentSet
 
 from comppop.agents import summary
+from comppop.agents.columns.level import Level
+from comppop.agents.columns.upkeep import Upkeep
 from comppop.agents.journal import BOOKS
-from comppop.agents.level import Level
 from comppop.agents.parts import Part
 from comppop.agents.roster import Roster
 from comppop.agents.scope import LiveScope
-from comppop.agents.settling import close_year, settle
+from comppop.agents.snapshot import population_of
 from comppop.agents.state import State
-from comppop.agents.storing import population_of
-from comppop.agents.upkeep import Upkeep
+from comppop.agents.year_end import close_year, settle
 from comppop.errors import InputError, listing, suggest
 from comppop.expressions import as_column, evaluate, evaluate_mask, parse
 from comppop.expressions.evaluate import take
-from comppop.io.store import opened, stored
 from comppop.population import Population, key
-from comppop.spec.measures import Measure
+from comppop.spec.scenarios.measures import Measure
+from comppop.store.populations import opened, stored
 
 _CARRIED = ("year", "memory", "counted", "notes", "touched")
 _COLLECTED = ("year", "persons", "households", "household_size", "vacancy", "owner_share", "moved_share", "mean_rent")

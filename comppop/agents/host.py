@@ -4,8 +4,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from comppop.agents.columns.upkeep import Upkeep
 from comppop.agents.state import State
-from comppop.agents.upkeep import Upkeep
 
 
 class Host(Protocol):

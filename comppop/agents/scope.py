@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from comppop.agents.kernels import sums_by
-from comppop.agents.meanings import ADULT, CHILD, HEAD, PARTNER
+from comppop.agents.columns.kernels import sums_by
+from comppop.agents.columns.meanings import ADULT, CHILD, HEAD, PARTNER
 from comppop.agents.state import State
 from comppop.errors import InputError, suggest
 from comppop.expressions import Column, Name, Scope, find_name

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from comppop.agents.journal import Journal
-from comppop.agents.kernels import looked_up, one_under, rows_under, uniforms
-from comppop.agents.level import Level
-from comppop.agents.meanings import (
+from comppop.agents.columns.kernels import looked_up, one_under, rows_under, uniforms
+from comppop.agents.columns.level import Level
+from comppop.agents.columns.meanings import (
     ADULT,
     CHILD,
     HEAD,
@@ -23,13 +22,14 @@ from comppop.agents.meanings import (
     WIDOWED,
     Meanings,
 )
+from comppop.agents.journal import Journal
 from comppop.agents.parts import Part
 from comppop.census import Areas
 from comppop.errors import InputError
 from comppop.expressions import Call, Name, Number, parse
 from comppop.hierarchy import geographies_of, parent_of
-from comppop.io.columns import column_names, detached, read_column
 from comppop.population import CORE_LEVELS, PARENTS, WEIGHT, Population, key
+from comppop.store.columns import column_names, detached, read_column
 from comppop.streams import keyed_bits, stream_key
 
 # A new unit's id is the number of its year, then this many bits of a hash of where it came from. It fits a float.

@@ -5,16 +5,16 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from comppop.agents.columns.kernels import sums_by
+from comppop.agents.columns.level import Level
+from comppop.agents.columns.meanings import ADULT, CHILD, OWNED, RENTED
 from comppop.agents.journal import BOOKS
-from comppop.agents.kernels import sums_by
-from comppop.agents.level import Level
-from comppop.agents.meanings import ADULT, CHILD, OWNED, RENTED
 from comppop.agents.scope import LiveScope, derived
 from comppop.agents.state import State
 from comppop.census import Areas
 from comppop.errors import InputError, located
 from comppop.expressions import evaluate_mask, evaluate_numbers, parse
-from comppop.spec.measures import Measure
+from comppop.spec.scenarios.measures import Measure
 from comppop.tabulation import ALL
 
 # A ratio has a second part, named with OVER after it. An index of dissimilarity has its other group under AGAINST.

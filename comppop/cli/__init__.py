@@ -9,8 +9,8 @@ import warnings
 # Importing these modules adds their commands.
 from comppop.cli import building, evidence, exploring, fetching, models, rates, starting, views  # noqa: F401
 from comppop.cli.options import app
+from comppop.compute.caches import find_font_cache
 from comppop.errors import ComppopError, InputError, StaleColumnWarning, reason_for
-from comppop.io.caches import find_font_cache
 
 
 def main() -> None:

@@ -42,8 +42,8 @@ def validate(
     scheduler: Scheduler = None,
 ) -> None:
     """Measure the fit, show the best possible beside it, and check the links."""
-    from comppop.io.folders import check_ahead
     from comppop.pipeline.build import built_again
+    from comppop.store.folders import check_ahead
 
     population = comppop.load(folders[0], zones=zones)
     check_ahead(out, "validation", [population, *folders, spec, held_out])

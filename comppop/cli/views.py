@@ -78,7 +78,7 @@ def graph(
     """Show households, a building or a zone as a tree, a drawing or a graph file."""
     population = comppop.load(folder)
     if shapes or breaks:
-        from comppop.io.spreadsheets import write_result_table
+        from comppop.store.spreadsheets import write_result_table
 
         choices = {"household": household, "building": building, "zone": zone, "where": where, "explain": explain}
         refuse_unused(

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from comppop.census import Areas
 from comppop.crime.exposure import Exposure
-from comppop.crime.places import Places
+from comppop.crime.risk.places import Places
 from comppop.tabulation import ALL
 
 KEYS = ["geography", "area", "group", "label"]

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from comppop.census import Areas, Microdata
-from comppop.crime.answers import unknown
+from comppop.crime.risk.answers import unknown
 from comppop.errors import Caution, InputError, listing, located, suggest
 from comppop.expressions import evaluate_mask, evaluate_numbers, parse
 from comppop.hierarchy import geographies_of
-from comppop.io.files import Files
-from comppop.io.samples import read_sample
 from comppop.population import Population
-from comppop.spec.crime import AreaFile, CrimeScenario, load_crime
+from comppop.readers.files import Files
+from comppop.readers.samples import read_sample
+from comppop.spec.scenarios.crime import AreaFile, CrimeScenario, load_crime
 from comppop.spec.sources import Sample
 
 

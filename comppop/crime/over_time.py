@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from comppop.compute.workers import Progress, Workers
-from comppop.crime.regression import RiskModel
+from comppop.crime.risk.regression import RiskModel
 from comppop.crime.what_ifs import Treatment, chosen
 from comppop.errors import InputError
 from comppop.expressions import as_column
@@ -18,7 +18,7 @@ from comppop.mobility.runs.arms import Arm
 from comppop.mobility.runs.run import Run, Simulation, carry_out
 from comppop.mobility.setup import Setup
 from comppop.population import Population
-from comppop.spec.crime import CrimeScenario
+from comppop.spec.scenarios.crime import CrimeScenario
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ import pandas as pd
 from comppop.crime.inputs import area_table
 from comppop.errors import InputError
 from comppop.expressions import evaluate_numbers, parse
-from comppop.io.files import Files
 from comppop.population import Population
-from comppop.spec.crime import CrimeScenario
+from comppop.readers.files import Files
+from comppop.spec.scenarios.crime import CrimeScenario
 from comppop.tabulation import ALL
 
 CAVEAT = (

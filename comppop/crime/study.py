@@ -10,23 +10,24 @@ import pandas as pd
 
 from comppop.census import Microdata
 from comppop.compute.workers import Progress, Workers, silent
-from comppop.crime import doubts, estimates, recorded
+from comppop.crime import estimates, recorded
 from comppop.crime.exposure import exposure
-from comppop.crime.fitting import fitted
 from comppop.crime.inputs import open_scenario, with_attributes
-from comppop.crime.regression import RiskModel
-from comppop.crime.sampling import resamples_of
+from comppop.crime.risk import cautions as risk_cautions
+from comppop.crime.risk.model import fitted
+from comppop.crime.risk.regression import RiskModel
+from comppop.crime.risk.resamples import resamples_of
 from comppop.errors import Caution, InputError, cautions, located
 from comppop.expressions import evaluate, parse
 from comppop.hierarchy import geographies_of, scope_of
-from comppop.io.files import Files
-from comppop.io.folders import result_folder
-from comppop.io.parquet import write_table
-from comppop.io.replacing import Inputs
-from comppop.io.spreadsheets import csv_into, write_manifest
-from comppop.io.store import load, opened
 from comppop.population import Population
-from comppop.spec.crime import CrimeScenario
+from comppop.readers.files import Files
+from comppop.spec.scenarios.crime import CrimeScenario
+from comppop.store.folders import result_folder
+from comppop.store.parquet import write_table
+from comppop.store.populations import load, opened
+from comppop.store.replacing import Inputs
+from comppop.store.spreadsheets import csv_into, write_manifest
 
 if TYPE_CHECKING:
     from comppop.mobility.runs.run import Simulation
@@ -165,7 +166,7 @@ def _study(
     changed, geographies = population, geographies_of(population)
     with located(path):
         resamples = resamples_of(plan, survey, files.notes)
-    files.notes.extend(doubts.unread(plan))
+    files.notes.extend(risk_cautions.unread(plan))
     if plan.change:
         from comppop.crime import what_ifs
     for number, change in sorted(enumerate(plan.change, 1), key=lambda pair: not pair[1].rebuild):
@@ -184,7 +185,7 @@ def _study(
             if fit.regression and fit.model:
                 models[name], tables["coefficients"][name] = fit.model, fit.coefficients()
                 tables["calibration"][name] = fit.regression.calibration(plan.seed)
-                notes.extend(doubts.other_scale(fit.regression, before))
+                notes.extend(risk_cautions.other_scale(fit.regression, before))
             after = before if changed is population else exposure(changed, crime, survey, fit.answers, fit.model, drawn)
             same_units = not any(change.rebuild for change in plan.change) and np.array_equal(before.rows, after.rows)
             after, books = replace(after, groups=before.groups) if same_units else after, []

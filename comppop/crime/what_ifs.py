@@ -15,10 +15,10 @@ from comppop.expressions import Name, evaluate, evaluate_mask, find_name, parse
 from comppop.expressions.columns import choose
 from comppop.hierarchy import geographies_of, scope_of, zone_rows, zones_within
 from comppop.pipeline.build import run_plan
-from comppop.pipeline.plan import make_plan
+from comppop.pipeline.plan.plan import make_plan
 from comppop.population import Population, key
 from comppop.rounding import apportion
-from comppop.spec.crime import WhatIf
+from comppop.spec.scenarios.crime import WhatIf
 from comppop.streams import keyed_uniform
 from comppop.tabulation import ALL
 

@@ -9,13 +9,13 @@ from comppop.errors import InputError, listing, located, suggest
 from comppop.expressions import Name, Scope, evaluate_mask, evaluate_numbers, names, parse
 from comppop.expressions.bands import require_band
 from comppop.hierarchy import geographies_of, scope_of, zone_rows
-from comppop.io.files import Files
-from comppop.io.labels import match_labels
-from comppop.io.spreadsheets import write_result_table
-from comppop.io.store import load, opened, with_columns
 from comppop.population import Population
-from comppop.spec.backtest import Backtest, Earlier, Observed, ZoneTable
+from comppop.readers.files import Files
+from comppop.readers.labels import match_labels
 from comppop.spec.loading import load_toml
+from comppop.spec.scenarios.backtest import Backtest, Earlier, Observed, ZoneTable
+from comppop.store.populations import load, opened, with_columns
+from comppop.store.spreadsheets import write_result_table
 
 # A cohort's ratio is kept within this factor, since small areas give wild ones.
 _WILDEST, _PARENTS = 3, (20, 50)

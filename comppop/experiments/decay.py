@@ -9,9 +9,9 @@ from scipy.optimize import minimize_scalar
 from comppop.agents.state import State
 from comppop.errors import InputError, listing
 from comppop.grouping import sum_rows
-from comppop.io.files import Files
 from comppop.mobility.distances import NEXT_DOOR, Distances, locate_zones
 from comppop.population import Population
+from comppop.readers.files import Files
 from comppop.spec.sources import Source
 
 _MOST_ZONES = 6000

@@ -11,19 +11,19 @@ import pandas as pd
 from comppop.census import Microdata
 from comppop.errors import InputError, listing, located
 from comppop.experiments.decay import fit_decay
+from comppop.experiments.rule_estimates import linked_sample
 from comppop.expressions import Name, Scope, evaluate_mask, find_name, names, parse
 from comppop.expressions.columns import as_text, numbers
-from comppop.io.folders import result_file
-from comppop.io.kinds import mark
-from comppop.io.labels import match_labels
-from comppop.io.store import opened
-from comppop.io.toml_text import toml_comment, toml_section
-from comppop.pipeline.learning import linked_sample
 from comppop.population import Population
-from comppop.spec.events import Events
+from comppop.readers.labels import match_labels
 from comppop.spec.labels import MEANINGS, Vocabulary
 from comppop.spec.loading import load_toml
+from comppop.spec.scenarios.events import Events
 from comppop.spec.shipped import find_rules, shipped
+from comppop.store.folders import result_file
+from comppop.store.kinds import mark
+from comppop.store.populations import opened
+from comppop.store.toml_text import toml_comment, toml_section
 
 # A band is drawn towards the rate of all the bands as if that came from this many more events.
 _PRIOR_EVENTS, _FEWEST_EVENTS, _FEWEST_MOVERS = 1, 10, 100

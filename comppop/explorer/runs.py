@@ -13,8 +13,8 @@ from comppop.errors import InputError, suggest
 from comppop.explorer.maps import Layer, Plane
 from comppop.explorer.panels import Panel, View
 from comppop.explorer.units import Units, damaged
-from comppop.io.kinds import MANIFEST, read_manifest
-from comppop.io.spreadsheets import read_own_csv
+from comppop.store.kinds import MANIFEST, read_manifest
+from comppop.store.spreadsheets import read_own_csv
 
 # A simulation holds populations, whose tables are folders of parts.
 _DEPTH = 3

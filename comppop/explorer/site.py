@@ -19,9 +19,9 @@ from comppop.explorer.panels import Panel, View
 from comppop.explorer.queries import Answer, answer, with_answer
 from comppop.explorer.runs import Run, confined
 from comppop.explorer.units import Recent, damaged
-from comppop.io.kinds import MANIFEST, kind_of_folder, read_manifest
-from comppop.io.spreadsheets import csv_into
 from comppop.population import key
+from comppop.store.kinds import MANIFEST, kind_of_folder, read_manifest
+from comppop.store.spreadsheets import csv_into
 
 _KINDS = {run.kind: run for run in (PopulationRun, SimulationRun, CrimeRun)}
 Address = Mapping[str, str]

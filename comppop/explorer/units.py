@@ -15,9 +15,9 @@ import comppop
 from comppop.errors import InputError
 from comppop.expressions import fold
 from comppop.hierarchy import ancestors, parent_of
-from comppop.io.columns import read_column
-from comppop.io.kinds import PARTS
 from comppop.population import WEIGHT, Population, key
+from comppop.store.columns import read_column
+from comppop.store.kinds import PARTS
 
 _KEPT_BYTES = 300 * 2**20
 

@@ -7,10 +7,10 @@ import pandas as pd
 
 from comppop.errors import Caution, InputError, suggest
 from comppop.hierarchy import stale_among, stale_note
-from comppop.io.columns import column_names, read_runs, runs_of
-from comppop.io.spreadsheets import write_tables
-from comppop.io.store import opened, without_rows
 from comppop.population import Population
+from comppop.store.columns import column_names, read_runs, runs_of
+from comppop.store.populations import opened, without_rows
+from comppop.store.spreadsheets import write_tables
 
 FORMATS = ("csv", "gpkg", "urm", "populationsim")
 

@@ -14,10 +14,10 @@ import pyproj
 
 from comppop.errors import InputError, WriteError
 from comppop.hierarchy import ancestors, rows_in, weights_of, zone_rows
-from comppop.io.columns import read_runs, runs_of
-from comppop.io.folders import result_file
-from comppop.io.store import with_columns
 from comppop.population import Population, count_column
+from comppop.store.columns import read_runs, runs_of
+from comppop.store.folders import result_file
+from comppop.store.populations import with_columns
 
 
 def write_geopackage(population: Population, out: Path) -> None:

@@ -9,9 +9,9 @@ from comppop.errors import InputError, listing
 from comppop.expressions import evaluate_numbers, parse
 from comppop.grouping import sum_rows
 from comppop.hierarchy import geographies_of, rows_in, scope_of, weights_of, zone_rows
-from comppop.io.columns import column_names, read_column, read_runs
 from comppop.population import WEIGHT, Population
 from comppop.spec.export import PopulationSimFiles, SyntheticFile
+from comppop.store.columns import column_names, read_column, read_runs
 
 Tables = dict[str, Iterable[pd.DataFrame]]
 

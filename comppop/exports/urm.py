@@ -11,14 +11,14 @@ from comppop.errors import InputError, listing
 from comppop.expressions import Column, Node, Scope, as_column, evaluate, evaluate_mask, names, parse
 from comppop.expressions.evaluate import take
 from comppop.hierarchy import ancestors, scope_of
-from comppop.io.columns import column_names
-from comppop.io.labels import match_labels
-from comppop.io.samples import tidy
-from comppop.io.store import with_columns
 from comppop.population import CORE_LEVELS, WEIGHT, Population
+from comppop.readers.labels import match_labels
+from comppop.readers.samples import tidy
 from comppop.spec.labels import MEANINGS, Vocabulary
 from comppop.spec.loading import Expression, Label, Model, listed, load_toml
 from comppop.spec.shipped import find_rules
+from comppop.store.columns import column_names
+from comppop.store.populations import with_columns
 from comppop.streams import stream
 
 _LEVELS = {

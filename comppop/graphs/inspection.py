@@ -8,12 +8,12 @@ import pandas as pd
 from comppop.errors import InputError, suggest
 from comppop.expressions import Name, Scope
 from comppop.hierarchy import parent_of, rows_in, weights_of
-from comppop.io.store import opened
 from comppop.linking.engine import group_tallies
 from comppop.linking.outcomes import rule_rows
 from comppop.linking.ruleset import RuleSet, compile_rules
 from comppop.population import Population, key
 from comppop.spec.rules import Rules
+from comppop.store.populations import opened
 
 _FIRST = ("head", "partner", "child")
 

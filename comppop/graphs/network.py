@@ -10,8 +10,8 @@ import pandas as pd
 from comppop.errors import InputError, listing
 from comppop.expressions import evaluate_mask, fold, parse
 from comppop.hierarchy import ancestors, parent_of, scope_of
-from comppop.io.store import opened
 from comppop.population import Population, key, singular
+from comppop.store.populations import opened
 
 if TYPE_CHECKING:
     import networkx as nx

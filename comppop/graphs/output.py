@@ -5,8 +5,8 @@ from pathlib import Path
 import networkx as nx
 
 from comppop.graphs.text import tree
-from comppop.io.folders import result_file
-from comppop.io.kinds import mark
+from comppop.store.folders import result_file
+from comppop.store.kinds import mark
 
 _SUFFIXES = (".png", ".svg", ".pdf", ".graphml", ".gexf", ".txt")
 

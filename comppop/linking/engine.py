@@ -4,14 +4,14 @@ from itertools import filterfalse
 
 import numpy as np
 
-from comppop.linking.machine_code import machine_code
-from comppop.linking.metropolis import HARD, tally_each
-from comppop.linking.multipliers import Multipliers
+from comppop.linking.compiler.machine_code import machine_code
 from comppop.linking.quotas import Quotas
 from comppop.linking.ruleset import RuleSet
-from comppop.linking.search import Search, first_state, like_together
-from comppop.linking.state import Linked
-from comppop.linking.steps import MATCHING, REGROUPING
+from comppop.linking.sampler.metropolis import HARD, tally_each
+from comppop.linking.sampler.multipliers import Multipliers
+from comppop.linking.sampler.search import Search, first_state, like_together
+from comppop.linking.sampler.state import Linked
+from comppop.linking.sampler.steps import MATCHING, REGROUPING
 from comppop.streams import stream
 
 # Family tables steer from this share of the sweeps on. A group too many or too few in a cell then costs the first

@@ -8,7 +8,7 @@ import pandas as pd
 from comppop.expressions import names, parse
 from comppop.linking.capacity import capacity
 from comppop.linking.ruleset import Entry, RuleSet
-from comppop.linking.state import Linked
+from comppop.linking.sampler.state import Linked
 from comppop.linking.structure import describe_row
 from comppop.spec.rules import GROUP
 

@@ -11,9 +11,9 @@ from comppop.errors import located
 from comppop.expressions import band_edges, parse
 from comppop.expressions.bands import require_band
 from comppop.linking.banded import Banded, find_banded, reading, with_readings
-from comppop.linking.lowering import Lowering
+from comppop.linking.compiler.program import ALL_MEMBERS, LOOKED_UP, Check, Operation, Program, RoleCount, Term
+from comppop.linking.compiler.terms import Lowering
 from comppop.linking.optional import listed_labels, usable
-from comppop.linking.program import ALL_MEMBERS, LOOKED_UP, Check, Operation, Program, RoleCount, Term
 from comppop.linking.structure import UNLIMITED, Roles, assign_roles, roles_of, size_limits
 from comppop.spec.rules import GROUP, Rule, Rules
 

@@ -13,7 +13,7 @@ class Anchor:
     """With nothing in it, it leaves the model as its rates declare.
 
     Attributes:
-        odds: By rate, a factor on the odds of its chance in each of `cells.py`'s cells.
+        odds: By rate, a factor on the odds of its chance in each of `mobility.cells`'s cells.
         forced: The rates whose factor applies even where the user gave the rate.
         parameters: A factor on each of these parameters.
         attraction: By zone's code and then by tenure: a constant, and a weight for each of a household's features.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from comppop.agents.meanings import RENTED
+from comppop.agents.columns.meanings import RENTED
 from comppop.agents.scope import derived
 from comppop.agents.state import State
 from comppop.spec.labels import MEANINGS

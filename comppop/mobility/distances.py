@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from comppop.agents.level import Level
+from comppop.agents.columns.level import Level
 from comppop.agents.state import State
 from comppop.census import Areas
 

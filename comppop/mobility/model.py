@@ -10,13 +10,13 @@ import pandas as pd
 
 from comppop.agents.city import City, first_seed, saved_seed
 from comppop.errors import Caution, located, note_on
-from comppop.io.store import opened
 from comppop.mobility.calibration.tuning import anchored, missed_targets
 from comppop.mobility.housing.search import waiting
 from comppop.mobility.rates import ALIGNMENT
 from comppop.mobility.setup import Setup
 from comppop.mobility.year import OF_THE_MARKET, Process, open_market, open_year, processes_of
 from comppop.population import Population
+from comppop.store.populations import opened
 
 
 class MobilityModel(City):

@@ -10,7 +10,7 @@ from comppop.hierarchy import zones_within
 from comppop.mobility.anchor import Anchor
 from comppop.mobility.cells import CELLS, cells_of
 from comppop.mobility.setup import Rate, Setup
-from comppop.spec.scenario import Change
+from comppop.spec.scenarios.mobility import Change
 
 _AT_ONCE = 250_000
 ALIGNMENT = ["year", "event", "wanted", "achieved", "geography", "area", "cell"]

@@ -9,13 +9,13 @@ import pandas as pd
 from comppop.agents.parts import Part
 from comppop.errors import Caution, InputError
 from comppop.expressions import Name, Scope, evaluate_numbers, parse
-from comppop.io.files import Files
-from comppop.io.labels import match_labels
-from comppop.io.projections import Projection, read_projection
-from comppop.io.tables import one_spelling
 from comppop.mobility.anchor import Anchor
 from comppop.population import Population
-from comppop.spec.scenario import Change, RateTable, Scenario, load_scenario
+from comppop.readers.files import Files
+from comppop.readers.labels import match_labels
+from comppop.readers.projections import Projection, read_projection
+from comppop.readers.tables.counts import one_spelling
+from comppop.spec.scenarios.mobility import Change, RateTable, Scenario, load_scenario
 from comppop.spec.sources import Source
 
 _SMALL_RANGE = 1000

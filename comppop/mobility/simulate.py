@@ -9,12 +9,12 @@ from typing import Any
 from comppop.agents.city import saved_seed
 from comppop.compute.workers import Progress, Workers, silent
 from comppop.errors import Caution, InputError
-from comppop.io.store import Tables, opened
 from comppop.mobility.runs.arms import Arm
 from comppop.mobility.runs.run import Run, Simulation, carry_out
 from comppop.mobility.setup import Setup
 from comppop.population import Population
-from comppop.spec.scenario import Scenario
+from comppop.spec.scenarios.mobility import Scenario
+from comppop.store.populations import Tables, opened
 
 CAVEAT = "Many of the model's rates and weights are assumed. Its results follow from those, and are not forecasts."
 

@@ -5,8 +5,8 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from comppop.agents.level import Level
-from comppop.agents.meanings import HEAD, OWNED, PARTNER
+from comppop.agents.columns.level import Level
+from comppop.agents.columns.meanings import HEAD, OWNED, PARTNER
 from comppop.agents.scope import LiveScope, derived
 from comppop.agents.state import State
 from comppop.errors import Faults, InputError, listing, located
@@ -19,7 +19,7 @@ from comppop.mobility.life.work import learn_work
 from comppop.mobility.market import EVENTS
 from comppop.population import CORE_LEVELS
 from comppop.spec.labels import MEANINGS
-from comppop.spec.scenario import Scenario
+from comppop.spec.scenarios.mobility import Scenario
 
 NEEDED = {
     "persons": ("age", "sex", "relation", "marital_status", "employment", "income"),

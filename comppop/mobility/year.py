@@ -6,7 +6,7 @@ from comppop.agents.state import State
 from comppop.errors import InputError, located, suggest
 from comppop.mobility.anchor import Anchor
 from comppop.mobility.calibration import controls
-from comppop.mobility.checking import check_scenario
+from comppop.mobility.checks import check_scenario
 from comppop.mobility.distances import Distances
 from comppop.mobility.housing import builders, interventions, prices, search, supply, tenure
 from comppop.mobility.life import leaving, lives, migration, unions, work
@@ -14,7 +14,7 @@ from comppop.mobility.market import EVENTS, Market
 from comppop.mobility.rates import Rates
 from comppop.mobility.setup import Setup
 from comppop.mobility.start import add_own_columns, check_columns
-from comppop.spec.scenario import Scenario
+from comppop.spec.scenarios.mobility import Scenario
 
 Process = Callable[[Market], None]
 _PROCESSES: tuple[Process, ...] = (

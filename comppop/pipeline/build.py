@@ -16,20 +16,20 @@ import pyarrow as pa
 
 from comppop.compute.workers import Progress, Workers, silent
 from comppop.errors import InputError, cautions
-from comppop.io.folders import check_ahead, result_folder
-from comppop.io.kinds import read_manifest
-from comppop.io.parquet import write_table
-from comppop.io.store import in_memory, load, write_store_manifest
 from comppop.pipeline import evidence
-from comppop.pipeline.area import assemble
+from comppop.pipeline.assembly.area import assemble
+from comppop.pipeline.assembly.divisions import areas, divide
+from comppop.pipeline.assembly.output import Output
 from comppop.pipeline.cautions import of_families
-from comppop.pipeline.dividing import areas, divide
-from comppop.pipeline.housing import summary_of
-from comppop.pipeline.output import Output
-from comppop.pipeline.plan import Plan, make_plan
+from comppop.pipeline.plan.plan import Plan, make_plan
+from comppop.pipeline.plan.stock import summary_of
 from comppop.pipeline.preparation import prepare
-from comppop.pipeline.selecting import select
+from comppop.pipeline.selections import select
 from comppop.population import Population
+from comppop.store.folders import check_ahead, result_folder
+from comppop.store.kinds import read_manifest
+from comppop.store.parquet import write_table
+from comppop.store.populations import in_memory, load, write_store_manifest
 from comppop.validation.shares import missed
 
 _LIBRARIES = ("comppop", "numpy", "pandas", "numba", "llvmlite", "scipy", "pyarrow", "pydantic", "shapely", "pyogrio")

@@ -8,7 +8,7 @@ import numpy as np
 from comppop.census import Constraint
 from comppop.errors import Caution, listing
 from comppop.grouping import sum_rows
-from comppop.synthesis.reconcile import Targets
+from comppop.synthesis.reconciliation.reconcile import Targets
 
 NOTABLE_SHARE = 0.01
 

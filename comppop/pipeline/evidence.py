@@ -8,12 +8,12 @@ from scipy import sparse
 
 from comppop.linking.outcomes import rule_rows
 from comppop.linking.ruleset import RuleSet
-from comppop.pipeline.plan import Plan
-from comppop.pipeline.selecting import Spool
+from comppop.pipeline.plan.plan import Plan
+from comppop.pipeline.selections import Spool
 from comppop.spec.sources import REGION
 from comppop.synthesis.optimise import flatten
 from comppop.synthesis.problem import Problem
-from comppop.synthesis.reconcile import Targets
+from comppop.synthesis.reconciliation.reconcile import Targets
 from comppop.validation.cells import fit_rows, join_fit_rows
 
 _ZONES_AT_ONCE = 200

@@ -6,14 +6,14 @@ import numpy as np
 
 from comppop.errors import located
 from comppop.linking.ruleset import RuleSet
-from comppop.pipeline.area import check_boundaries, rehearse
-from comppop.pipeline.housing import stock_cautions
-from comppop.pipeline.plan import Plan
+from comppop.pipeline.assembly.area import check_boundaries, rehearse
+from comppop.pipeline.plan.plan import Plan
+from comppop.pipeline.plan.stock import stock_cautions
 from comppop.pipeline.targets import make_targets, problem_of
 from comppop.synthesis.block import must_borrow
-from comppop.synthesis.bounds import Limits, limits_of
+from comppop.synthesis.bounds.limits import Limits, limits_of
 from comppop.synthesis.problem import Problem
-from comppop.synthesis.reconcile import Targets
+from comppop.synthesis.reconciliation.reconcile import Targets
 
 
 @dataclass(frozen=True)

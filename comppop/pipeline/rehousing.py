@@ -10,12 +10,12 @@ from comppop.census import Microdata
 from comppop.compute.workers import Progress, Workers, silent
 from comppop.errors import InputError
 from comppop.hierarchy import zone_rows
-from comppop.io.folders import check_ahead
-from comppop.io.store import opened, stored
 from comppop.pipeline.build import run_plan
-from comppop.pipeline.housing import HOUSED_IN
-from comppop.pipeline.plan import LevelPlan, plan_around
+from comppop.pipeline.plan.plan import LevelPlan, plan_around
+from comppop.pipeline.plan.stock import HOUSED_IN
 from comppop.population import WEIGHT, Population
+from comppop.store.folders import check_ahead
+from comppop.store.populations import opened, stored
 
 
 def rehouse(

@@ -7,16 +7,16 @@ from comppop.grouping import sum_rows
 from comppop.linking.capacity import Capacity, capacity
 from comppop.linking.structure import assign_roles, roles_of, size_limits
 from comppop.pipeline import cautions
-from comppop.pipeline.links import LinkPlan
-from comppop.pipeline.plan import Plan
+from comppop.pipeline.plan.links import LinkPlan
+from comppop.pipeline.plan.plan import Plan
 from comppop.population import QUARTERS
 from comppop.rounding import apportion, is_whole
 from comppop.synthesis.block import must_borrow
 from comppop.synthesis.optimise import expected_totals
 from comppop.synthesis.problem import Problem, make_problem
-from comppop.synthesis.quarters import reconcile_with_quarters
-from comppop.synthesis.reconcile import SUSPICIOUS_SHARE, SUSPICIOUS_UNITS, Strata, Targets, reconcile
-from comppop.synthesis.subtotals import classes_of_cells
+from comppop.synthesis.reconciliation.quarters import reconcile_with_quarters
+from comppop.synthesis.reconciliation.reconcile import SUSPICIOUS_SHARE, SUSPICIOUS_UNITS, Strata, Targets, reconcile
+from comppop.synthesis.reconciliation.subtotals import classes_of_cells
 
 
 def make_targets(plan: Plan) -> dict[str, Targets]:

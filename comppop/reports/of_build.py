@@ -13,12 +13,12 @@ from comppop.graphs.drawing import draw
 from comppop.graphs.inspection import household_shapes
 from comppop.graphs.network import graph
 from comppop.hierarchy import ancestors, parent_of
-from comppop.io.columns import read_runs
-from comppop.io.store import with_columns
 from comppop.population import Population, counts_in_words, key
 from comppop.reports import charts
 from comppop.reports.maps import Layer
 from comppop.reports.page import Part, Section
+from comppop.store.columns import read_runs
+from comppop.store.populations import with_columns
 from comppop.validation.validation import Validation, validate
 
 _AGES = [*(f"{age}-{age + 4}" for age in range(0, 85, 5)), "85+"]

@@ -6,12 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from comppop.io.spreadsheets import read_own_csv
 from comppop.reports import charts
 from comppop.reports.maps import Layer
 from comppop.reports.of_build import reproduction
 from comppop.reports.page import Part, Section
 from comppop.reports.wording import interval, number, title
+from comppop.store.spreadsheets import read_own_csv
 from comppop.tabulation import ALL
 
 _MOST_MAPS = 4

@@ -7,14 +7,14 @@ from typing import Any
 import pandas as pd
 
 from comppop.errors import Caution
-from comppop.io.spreadsheets import read_own_csv
-from comppop.io.store import load
 from comppop.population import notes_of
 from comppop.reports import charts
 from comppop.reports.maps import Layer
 from comppop.reports.of_build import reproduction
 from comppop.reports.page import Part, Section
 from comppop.reports.wording import interval, number, title
+from comppop.store.populations import load
+from comppop.store.spreadsheets import read_own_csv
 from comppop.tabulation import ALL
 
 _SERIES = (

@@ -10,10 +10,6 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from comppop.errors import InputError, suggest
-from comppop.io.folders import result_file
-from comppop.io.kinds import read_manifest
-from comppop.io.replacing import REPORT, check_file
-from comppop.io.store import opened
 from comppop.population import Population
 from comppop.reports.maps import draw_map, outlines
 from comppop.reports.of_build import build_part
@@ -21,6 +17,10 @@ from comppop.reports.of_crime import crime_part
 from comppop.reports.of_simulation import simulation_part
 from comppop.reports.page import Part
 from comppop.reports.wording import number
+from comppop.store.folders import result_file
+from comppop.store.kinds import read_manifest
+from comppop.store.populations import opened
+from comppop.store.replacing import REPORT, check_file
 
 _MOST_ROWS = 120
 _SUFFIXES = (".html", ".htm", "")

@@ -9,8 +9,8 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Val
 from comppop.errors import InputError, raise_all, suggest
 from comppop.expressions import parse
 from comppop.expressions.bands import require_band
-from comppop.io.text import decode, read_bytes
 from comppop.limits import TOML_BYTES
+from comppop.text_files import decode, read_bytes
 
 
 class Model(BaseModel):

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from comppop.errors import InputError, listing, suggest
-from comppop.io.folders import result_file
 from comppop.spec.shipped import shipped
+from comppop.store.folders import result_file
 
 _SHIPPED_DATA = "../../data/hamilton/"
 

@@ -10,7 +10,7 @@ from scipy import sparse
 from comppop.census import Constraint
 from comppop.grouping import coupled_zones
 from comppop.spec.build import Search
-from comppop.synthesis.reconcile import Strata
+from comppop.synthesis.reconciliation.reconcile import Strata
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from comppop.census import Areas, Constraint
 from comppop.grouping import components, sum_rows
 from comppop.synthesis.ipf import fit_cells, stack_margins
 from comppop.synthesis.optimise import Selection
-from comppop.synthesis.reconcile import Strata
+from comppop.synthesis.reconciliation.reconcile import Strata
 
 _ROUNDS, _QUASI_ROUNDS, _TOLERANCE = 200, 5, 1e-4
 

@@ -9,10 +9,10 @@ from scipy import sparse
 from comppop.census import Microdata
 from comppop.errors import InputError, located, suggest
 from comppop.hierarchy import geographies_of, parent_of, rows_in, weights_of, zone_rows
-from comppop.io.constraints import make_constraint
-from comppop.io.files import Files
-from comppop.io.tables import read_counts
 from comppop.population import Population
+from comppop.readers.files import Files
+from comppop.readers.tables.constraints import make_constraint
+from comppop.readers.tables.counts import read_counts
 from comppop.spec.loading import Model, load_toml
 from comppop.spec.sources import Table
 from comppop.validation.cells import fit_rows, join_fit_rows

@@ -6,10 +6,10 @@ import pandas as pd
 from comppop.errors import InputError
 from comppop.expressions import names, parse
 from comppop.hierarchy import parent_of, rows_in, stale_among, zone_rows
-from comppop.io.columns import column_names
-from comppop.io.store import with_columns
 from comppop.population import Population, key
 from comppop.spec.rules import Rules
+from comppop.store.columns import column_names
+from comppop.store.populations import with_columns
 
 
 def broken_rules(population: Population) -> dict[str, int]:

@@ -10,10 +10,10 @@ import pandas as pd
 
 from comppop.errors import InputError
 from comppop.hierarchy import geographies_of, weights_of
-from comppop.io.replacing import Inputs, folder_of
-from comppop.io.spreadsheets import write_tables
-from comppop.io.store import opened, with_columns
 from comppop.population import Population
+from comppop.store.populations import opened, with_columns
+from comppop.store.replacing import Inputs, folder_of
+from comppop.store.spreadsheets import write_tables
 from comppop.validation import statistics
 from comppop.validation.held_out import held_out_fit
 from comppop.validation.links import COLUMNS, link_checks

@@ -4,7 +4,7 @@ import pytest
 import shapely
 from helpers import ROOT
 
-from comppop.io.store import stored
+from comppop.store.populations import stored
 
 EXAMPLE = str(ROOT / "examples" / "dashboard.py")
 

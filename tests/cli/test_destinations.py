@@ -10,8 +10,8 @@ import pytest
 from helpers import ROOT, TOWN_SPEC, town_files, write
 
 import comppop
-from comppop.io.folders import result_folder
-from comppop.io.spreadsheets import write_manifest
+from comppop.store.folders import result_folder
+from comppop.store.spreadsheets import write_manifest
 
 # Each command, and the destination of its own kind.
 COMMANDS = {

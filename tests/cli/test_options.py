@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from comppop.cli.options import app
-from comppop.io.spreadsheets import write_result_table
+from comppop.store.spreadsheets import write_result_table
 
 SINGLE = [
     (name, option.opts[0])

@@ -10,7 +10,7 @@ import pytest
 from helpers import write
 
 import comppop
-from comppop.io import caches
+from comppop.compute import caches
 
 
 @pytest.mark.parametrize(

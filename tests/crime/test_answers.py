@@ -11,8 +11,8 @@ from scipy import sparse
 
 import comppop
 from comppop.cli.display import show_table
-from comppop.crime.answers import unknown
 from comppop.crime.displacement import Surroundings, arrivals, raised
+from comppop.crime.risk.answers import unknown
 from comppop.errors import Caution
 from comppop.expressions import parse
 

@@ -6,8 +6,8 @@ import pyogrio
 import pytest
 
 import comppop
-from comppop.io import columns
-from comppop.io.store import stored
+from comppop.store import columns
+from comppop.store.populations import stored
 
 
 @pytest.fixture

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, assert_linked, build, error, write
+from helpers import ROOT, assert_linked, build, error
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -176,12 +176,3 @@ def test_hamilton_without_a_sample():
     assert (len(city.persons), len(city.households)) == (457_325, 177_005)
     assert_linked(city)
     assert comppop.validate(city).tables["non_fitting_tables"].sum() == 0
-
-
-def test_the_suggested_order_follows_the_dependence(tmp_path):
-    rng = np.random.default_rng(0)
-    age = rng.integers(4, size=3000)
-    frame = pd.DataFrame({"noise": rng.integers(3, size=3000), "retired": age == 3, "age": age, "pupil": age == 0})
-    order = comppop.suggest_order(write(tmp_path, s_csv=frame) / "s.csv", list(frame))
-    assert (order["attribute"][0], order["attribute"][3]) == ("age", "noise")
-    assert list(order["given"][1:3]) == [["age"], ["age"]]

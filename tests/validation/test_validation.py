@@ -101,18 +101,6 @@ def test_the_command_prints_a_verdict_and_writes_tables(town_folder, tmp_path):
     assert pd.read_csv(tmp_path / "v" / "replicates.csv")["runs"].tolist() == [2] * 4
 
 
-def test_the_experiment_ranks_methods_above_chance(town, tmp_path):
-    spec = """
-    level = "persons"
-    attributes = { age = "age // 30", work = "employment", tenure = "household.tenure" }
-    tables = ["age", "work", "tenure"]
-    samples = [0.3]
-    runs = 1
-    """
-    scores = comppop.experiment(town, write(tmp_path, e_toml=spec) / "e.toml").set_index("method")["freeman_tukey"]
-    assert scores[["optimisation", "ipf", "reconstruction"]].max() < scores["sample-free"] < scores["random"]
-
-
 @needs_shared
 @pytest.mark.parametrize(("name", "bound", "named"), [("corvallis", 6, "no mix"), ("delaware", 182, "B11016_016")])
 def test_bounds_of_the_real_cases(case, name, bound, named):

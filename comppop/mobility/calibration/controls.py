@@ -7,16 +7,16 @@ import pandas as pd
 from numba import njit
 
 from comppop.agents.scope import LiveScope, derived
-from comppop.agents.settling import send_back, settle
 from comppop.agents.state import State
+from comppop.agents.year_end import send_back, settle
 from comppop.errors import Caution, InputError, listing, located, suggest
 from comppop.expressions import Name, parse_band
 from comppop.grouping import combine_codes
-from comppop.io.labels import match_labels
-from comppop.io.projections import Projection
 from comppop.mobility.housing.tenure import on_market
 from comppop.mobility.life.migration import ELSEWHERE, arrive
 from comppop.mobility.market import Market
+from comppop.readers.labels import match_labels
+from comppop.readers.projections import Projection
 from comppop.spec.labels import MEANINGS
 
 _ROUNDS, _PASSES, _FAR_OFF = 3, 12, 0.1

@@ -10,11 +10,11 @@ from functools import partial
 
 import numpy as np
 
-from comppop.agents.meanings import CHILD, EMPLOYED, MARRIED, OWNED, RELATIVE, UNEMPLOYED
+from comppop.agents.columns.meanings import CHILD, EMPLOYED, MARRIED, OWNED, RELATIVE, UNEMPLOYED
 from comppop.agents.scope import LiveScope, derived
 from comppop.agents.state import State
 from comppop.mobility.cells import CELLS, HEAD_AGES, PERSON_SHAPE, bands_of, cells_of, first_ages
-from comppop.mobility.checking import level_of
+from comppop.mobility.checks import level_of
 from comppop.mobility.market import Market
 
 # A step is taken as if this many more events had gone the expected way, which steadies small cities.

@@ -5,12 +5,12 @@ from functools import partial
 
 import numpy as np
 
-from comppop.agents.meanings import ADULT, DIVORCED, MARRIED
+from comppop.agents.columns.meanings import ADULT, DIVORCED, MARRIED
 from comppop.agents.scope import LiveScope
 from comppop.errors import InputError, located
 from comppop.mobility.calibration.holds import Census, Hold
 from comppop.mobility.cells import CELLS, bands_of, cells_of, first_ages
-from comppop.mobility.checking import check_rate
+from comppop.mobility.checks import check_rate
 from comppop.mobility.market import Market
 from comppop.mobility.rates import check_range
 from comppop.mobility.setup import Setup

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from comppop.agents.settling import close_year, settle
 from comppop.agents.state import State, saved_memory
+from comppop.agents.year_end import close_year, settle
 from comppop.errors import Caution, InputError, located, suggest
 from comppop.memory import release_memory
 from comppop.mobility.anchor import Anchor

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from comppop.agents.kernels import sums_by
-from comppop.agents.meanings import OWNED
+from comppop.agents.columns.kernels import sums_by
+from comppop.agents.columns.meanings import OWNED
 from comppop.agents.scope import derived
 from comppop.agents.state import State
 from comppop.mobility.cells import tenure_of

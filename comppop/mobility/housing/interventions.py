@@ -8,7 +8,7 @@ from comppop.errors import Caution, InputError, located
 from comppop.expressions import evaluate_mask, evaluate_numbers, parse
 from comppop.mobility.housing.builders import copy_buildings
 from comppop.mobility.market import Market
-from comppop.spec.scenario import Change, Construction
+from comppop.spec.scenarios.mobility import Change, Construction
 
 
 def interventions(market: Market) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from comppop.agents.meanings import OWNED, RENTED
+from comppop.agents.columns.meanings import OWNED, RENTED
 from comppop.agents.scope import LiveScope, derived
 from comppop.agents.state import State
 from comppop.errors import located

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from comppop.agents.kernels import sums_by
-from comppop.agents.meanings import OWNED, RENTED
+from comppop.agents.columns.kernels import sums_by
+from comppop.agents.columns.meanings import OWNED, RENTED
 from comppop.agents.scope import derived
 from comppop.agents.state import State
 from comppop.mobility.market import Market

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from comppop.agents.meanings import ADULT, CHILD, RELATIVE, UNRELATED
+from comppop.agents.columns.meanings import ADULT, CHILD, RELATIVE, UNRELATED
 from comppop.agents.scope import derived
 from comppop.mobility.life.matching import match_nearby
 from comppop.mobility.market import Market

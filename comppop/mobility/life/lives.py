@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from comppop.agents.meanings import FEMALE, MALE
+from comppop.agents.columns.meanings import FEMALE, MALE
 from comppop.mobility.cells import shifted
 from comppop.mobility.market import Market
 from comppop.spec.labels import MEANINGS

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from comppop.agents.meanings import ADULT, CHILD, DIVORCED, FEMALE, HEAD, MALE, MARRIED, PARTNER
+from comppop.agents.columns.meanings import ADULT, CHILD, DIVORCED, FEMALE, HEAD, MALE, MARRIED, PARTNER
 from comppop.agents.scope import derived
 from comppop.expressions import Scope
 from comppop.mobility.life.matching import match_nearby

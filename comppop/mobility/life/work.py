@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from comppop.agents.meanings import EMPLOYED, INACTIVE, TOO_YOUNG, UNEMPLOYED
+from comppop.agents.columns.meanings import EMPLOYED, INACTIVE, TOO_YOUNG, UNEMPLOYED
 from comppop.agents.state import State
 from comppop.mobility.cells import AGES, CELLS, PERSON_SHAPE, bands_of, cells_of
 from comppop.mobility.market import Market

@@ -14,8 +14,6 @@ from comppop.agents.parts import Part
 from comppop.compute.crews import Crew
 from comppop.compute.workers import Workers
 from comppop.hierarchy import geographies_of
-from comppop.io.folders import whole_file
-from comppop.io.parquet import write_table
 from comppop.memory import release_memory
 from comppop.mobility.anchor import Anchor
 from comppop.mobility.distances import Distances
@@ -25,6 +23,8 @@ from comppop.mobility.runs.results import flows
 from comppop.mobility.setup import Setup
 from comppop.mobility.year import OF_THE_MARKET
 from comppop.population import Population
+from comppop.store.folders import whole_file
+from comppop.store.parquet import write_table
 
 
 @dataclass(frozen=True)

@@ -5,19 +5,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from comppop.agents.columns.upkeep import Upkeep
 from comppop.agents.parts import Part
+from comppop.agents.snapshot import population_of
 from comppop.agents.state import State
-from comppop.agents.storing import population_of
-from comppop.agents.upkeep import Upkeep
 from comppop.census import Areas
 from comppop.errors import InputError, located, suggest
 from comppop.hierarchy import geographies_of
-from comppop.io.columns import read_column
 from comppop.mobility.distances import Distances
 from comppop.mobility.market import EVENTS, Market
 from comppop.mobility.setup import Setup
 from comppop.mobility.start import check_columns
 from comppop.population import CORE_LEVELS, PARENTS, Population
+from comppop.store.columns import read_column
 
 Movers = dict[str, Any]
 

@@ -18,18 +18,18 @@ from comppop.agents.summary import by_zone, with_books
 from comppop.compute.workers import Progress, Workers
 from comppop.errors import Caution, cautions
 from comppop.hierarchy import geographies_of
-from comppop.io.columns import detached
-from comppop.io.folders import check_ahead, result_folder
-from comppop.io.parquet import open_writer
-from comppop.io.replacing import Inputs, folder_of, same
-from comppop.io.spreadsheets import csv_into, write_manifest
-from comppop.io.store import load, part_path, write_population
 from comppop.memory import release_memory
 from comppop.mobility.model import warnings_of
 from comppop.mobility.runs import results
 from comppop.mobility.runs.arms import Arm, Record, Running, figures_of, keep, kept
 from comppop.mobility.runs.markets import parts_of
 from comppop.population import Population
+from comppop.store.columns import detached
+from comppop.store.folders import check_ahead, result_folder
+from comppop.store.parquet import open_writer
+from comppop.store.populations import load, part_path, write_population
+from comppop.store.replacing import Inputs, folder_of, same
+from comppop.store.spreadsheets import csv_into, write_manifest
 from comppop.validation.simulated import broken_rules
 
 

@@ -10,21 +10,21 @@ import numpy as np
 from comppop.compute.workers import Progress, Workers, silent
 from comppop.errors import Caution, InputError, cautions, listing, located, suggest
 from comppop.hierarchy import geographies_of, zones_within
-from comppop.io.folders import check_ahead
-from comppop.io.store import in_memory, opened, stored
 from comppop.pipeline.build import run_plan
 from comppop.pipeline.evidence import fit_summary
-from comppop.pipeline.extent import Patch
-from comppop.pipeline.housing import summary_of
-from comppop.pipeline.plan import make_plan
+from comppop.pipeline.plan.extent import Patch
+from comppop.pipeline.plan.plan import make_plan
+from comppop.pipeline.plan.stock import summary_of
 from comppop.pipeline.repopulation.change import Change
-from comppop.pipeline.repopulation.conforming import conformed
-from comppop.pipeline.repopulation.linking import link_evidence
-from comppop.pipeline.repopulation.refitting import fit_evidence, with_remainders
-from comppop.pipeline.repopulation.splicing import splice
+from comppop.pipeline.repopulation.fit import fit_evidence, with_remainders
+from comppop.pipeline.repopulation.link_evidence import link_evidence
+from comppop.pipeline.repopulation.plan import conformed
+from comppop.pipeline.repopulation.units import splice
 from comppop.population import Population, notes_of
 from comppop.spec.build import Spec
 from comppop.spec.loading import load_toml
+from comppop.store.folders import check_ahead
+from comppop.store.populations import in_memory, opened, stored
 from comppop.streams import stream
 from comppop.validation.shares import missed
 

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from comppop.errors import Caution, InputError, listing
-from comppop.io.archives import data_members, members
-from comppop.io.files import Files
-from comppop.io.kinds import MANIFEST, read_manifest
-from comppop.io.sheet import Sheet
+from comppop.readers.files import Files
+from comppop.readers.formats.archives import data_members, members
+from comppop.readers.sheet import Sheet
 from comppop.spec.sources import Table
 from comppop.starters.census.model import Recipe
+from comppop.store.kinds import MANIFEST, read_manifest
 
 _ROWS = (".csv", ".tsv", ".dat", ".txt", ".gz", ".zip", ".json", ".xlsx", ".parquet", ".sav", ".dta")
 _SHAPES = (".gpkg", ".geojson", ".shp", ".fgb", ".geoparquet")
@@ -80,7 +80,7 @@ def _files(folder: Path) -> Iterator[Path]:
 
 def _take(found: Downloads, path: Path, recipe: Recipe) -> bool:
     if _holds_shapes(path):
-        from comppop.io.spatial import read_features
+        from comppop.readers.spatial import read_features
 
         found.shapes.append(read_features(Files(path.parent), path.name, None).sheet)
         return True

@@ -7,14 +7,14 @@ from pathlib import Path
 import pandas as pd
 
 from comppop.errors import Caution, listing
-from comppop.io.sheet import Sheet
-from comppop.io.toml_text import toml_comment, toml_section
+from comppop.readers.sheet import Sheet
 from comppop.starters.census import areas
 from comppop.starters.census.downloads import read_downloads, year_in
 from comppop.starters.census.model import Recipe, Stock, Table, load_recipe
 from comppop.starters.census.samples import Sampled, rise_in_prices, sample_year, sampled
 from comppop.starters.census.tables import Chosen, choose
 from comppop.starters.folders import Starter, write_new
+from comppop.store.toml_text import toml_comment, toml_section
 
 _SPEC, _BASELINE, _LOOKUP = "build.toml", "baseline.toml", "zones.csv"
 _SAMPLE, _MEMBERS = "sample.csv", "members.csv"

@@ -8,11 +8,11 @@ import pandas as pd
 
 from comppop.errors import Caution, InputError, listing
 from comppop.expressions import fold, names, parse
-from comppop.io.labels import match_labels
-from comppop.io.sheet import Sheet
-from comppop.io.toml_text import toml_comment, toml_key, toml_section, toml_value
+from comppop.readers.labels import match_labels
+from comppop.readers.sheet import Sheet
 from comppop.starters.census.downloads import Downloads, year_in
 from comppop.starters.census.model import Recipe, SampleFile
+from comppop.store.toml_text import toml_comment, toml_key, toml_section, toml_value
 
 
 @dataclass

@@ -6,12 +6,12 @@ from typing import Any
 import pandas as pd
 
 from comppop.errors import Caution, InputError, listing, suggest
-from comppop.io.toml_text import toml_comment, toml_section
 from comppop.starters.census.areas import Gathered, best_boundaries
 from comppop.starters.census.downloads import Downloads
 from comppop.starters.census.lines import Located, locate
 from comppop.starters.census.model import Recipe, Stock, Table
 from comppop.starters.census.samples import Sampled
+from comppop.store.toml_text import toml_comment, toml_section
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from comppop.errors import ComppopError, InputError
-from comppop.io.folders import whole_file
+from comppop.store.folders import whole_file
 
 Progress = Callable[[str, int, int], None]
 

@@ -7,11 +7,11 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from comppop.errors import InputError, suggest
-from comppop.io.folders import check_ahead, result_folder
-from comppop.io.spreadsheets import write_manifest
 from comppop.starters.fetching import us
 from comppop.starters.fetching.downloads import Progress, cached
 from comppop.starters.folders import Starter
+from comppop.store.folders import check_ahead, result_folder
+from comppop.store.spreadsheets import write_manifest
 
 _KIND = "census download"
 _COUNTRIES = {"us": us.downloads}

@@ -10,9 +10,9 @@ import pandas as pd
 from comppop.errors import InputError, listing
 from comppop.expressions import Column, as_column, fold
 from comppop.grouping import combine_codes
-from comppop.io.labels import match_labels
-from comppop.io.sheet import Sheet
-from comppop.io.tables import is_total
+from comppop.readers.labels import match_labels
+from comppop.readers.sheet import Sheet
+from comppop.readers.tables.counts import is_total
 
 AREA = re.compile(
     r"zone|tract|taz|geo|area|[lm]soa|^oa|^(da|ct)(_?uid)?$|authorit|\bward|district|count(y|ies)|municip|puma|mnemonic",

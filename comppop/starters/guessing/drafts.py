@@ -4,9 +4,9 @@ import re
 from typing import Any
 
 from comppop.errors import listing
-from comppop.io.tables import is_total
-from comppop.io.toml_text import toml_comment, toml_key, toml_section, toml_value
+from comppop.readers.tables.counts import is_total
 from comppop.starters.guessing.tables import Guess
+from comppop.store.toml_text import toml_comment, toml_key, toml_section, toml_value
 
 _MOST_LABELS = 130
 _LINE_CODE = re.compile(r"[A-Z]+\d+\w*_E?\d{3,4}E?")

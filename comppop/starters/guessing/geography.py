@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from comppop.expressions import fold
-from comppop.io.sheet import Sheet
-from comppop.io.tables import is_total
+from comppop.readers.sheet import Sheet
+from comppop.readers.tables.counts import is_total
 from comppop.spec.sources import REGION, ZONE
 from comppop.starters.guessing.columns import AREA, codes_in, is_text
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import pandas as pd
 
-from comppop.io.sheet import Sheet
+from comppop.readers.sheet import Sheet
 from comppop.starters.guessing.columns import AREA, Attributes, codes_in
 
 _WEIGHT = re.compile(r"weight|wgt|^w$|wt$", re.IGNORECASE)

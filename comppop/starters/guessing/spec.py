@@ -9,17 +9,17 @@ from pathlib import Path
 from typing import Any
 
 from comppop.errors import Caution, InputError, listing
-from comppop.io.folders import writing
-from comppop.io.replacing import check_file
-from comppop.io.toml_text import toml_comment, toml_section
-from comppop.pipeline.checking import check
+from comppop.pipeline.findings import check
 from comppop.population import CORE_LEVELS
 from comppop.spec.sources import REGION, ZONE
 from comppop.starters.folders import Starter, write_new
+from comppop.starters.guessing.contents import Survey, survey
 from comppop.starters.guessing.drafts import draft_section, table_section
 from comppop.starters.guessing.geography import column_of, find_lookup
-from comppop.starters.guessing.survey import Survey, survey
 from comppop.starters.guessing.tables import Guess, Shape
+from comppop.store.folders import writing
+from comppop.store.replacing import check_file
+from comppop.store.toml_text import toml_comment, toml_section
 
 _HOUSEHOLDS = re.compile(r"house|hh|^(csv_|psam_|ss\d\d)h", re.IGNORECASE)
 

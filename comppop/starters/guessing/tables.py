@@ -6,12 +6,11 @@ from typing import Any
 
 from comppop.errors import InputError
 from comppop.expressions import find_name, parse_band
-from comppop.io.count_columns import companions
-from comppop.io.files import Files
-from comppop.io.layouts.nesting import is_count
-from comppop.io.sheet import Sheet
-from comppop.io.tables import _TIME as TIME
-from comppop.io.tables import is_total, read_counts
+from comppop.readers.files import Files
+from comppop.readers.layouts.nesting import is_count
+from comppop.readers.sheet import Sheet
+from comppop.readers.tables.count_columns import companions
+from comppop.readers.tables.counts import TIME, is_total, read_counts
 from comppop.spec.sources import ZONE, Table
 from comppop.starters.guessing.columns import AREA, Attributes, Match, codes_in, determines, is_text
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from comppop.errors import Caution, InputError, listing
 from comppop.expressions import parse
-from comppop.io.files import Files
+from comppop.readers.files import Files
 from comppop.spec.sources import Source
 from comppop.starters.expression_text import UntranslatableError
 from comppop.starters.populationsim.inputs import Input

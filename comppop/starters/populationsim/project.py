@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 from comppop.errors import Caution, InputError
-from comppop.io.toml_text import toml_comment
 from comppop.spec.build import Spec
 from comppop.spec.loading import validated
 from comppop.starters.folders import Starter, write_new
@@ -19,6 +18,7 @@ from comppop.starters.populationsim.settings import (
     untranslated,
 )
 from comppop.starters.populationsim.spec import Run, spec_text
+from comppop.store.toml_text import toml_comment
 
 
 def import_populationsim(

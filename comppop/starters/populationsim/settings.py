@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from comppop.errors import Caution, InputError, listing
-from comppop.io.text import decode, read_bytes
+from comppop.text_files import decode, read_bytes
 
 BOUNDS = {
     "min_expansion_factor": "min_expansion",

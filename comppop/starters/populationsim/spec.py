@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from comppop.errors import Caution, InputError, listing, suggest
-from comppop.io.toml_text import toml_comment, toml_section
 from comppop.starters.expression_text import column_name, quoted
 from comppop.starters.populationsim.controls import Control, read_controls, tables_of
 from comppop.starters.populationsim.inputs import PANDAS_MISSING, Input, Inputs
 from comppop.starters.populationsim.outputs import export_section
 from comppop.starters.populationsim.settings import BOUNDS, Project, find
+from comppop.store.toml_text import toml_comment, toml_section
 
 
 @dataclass(frozen=True)

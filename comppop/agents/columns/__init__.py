@@ -1,0 +1,1 @@
+"""A running model's columns: their storage, their meanings, and keeping them true."""

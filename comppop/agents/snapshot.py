@@ -1,0 +1,113 @@
+"""A model's city as a population, made a column at a time and held as packed Parquet."""
+
+import io
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pandas.api.types import union_categoricals
+
+from comppop.agents.columns.level import Level
+from comppop.agents.columns.upkeep import Upkeep
+from comppop.agents.scope import derived
+from comppop.agents.state import State
+from comppop.errors import InputError
+from comppop.expressions import as_column
+from comppop.expressions.columns import as_text
+from comppop.expressions.evaluate import take
+from comppop.hierarchy import stale_note
+from comppop.memory import release_memory
+from comppop.population import PARENTS, Population, count_column, key
+from comppop.readers.samples import tidy
+from comppop.store.columns import write_columns
+from comppop.store.parquet import point_wkb, write_table
+from comppop.store.populations import Tables
+
+# What a build measured does not hold of a population that has changed.
+_OUTDATED = ("fit", "adjustments", "rules", "violations", "signatures")
+_MANY = 100_000
+_STALE = ("The simulation could not keep", "Columns that the model does not use")
+
+
+def population_of(state: State, upkeep: Upkeep) -> Population:
+    source, files, levels = state.source, {}, dict(state.source.levels)
+    if state.housed and (state.households["_up"][state.households.living()] < 0).any():
+        raise InputError("some households have no dwelling yet", "Move them into one, or finish the year with step().")
+    entries, state.storing = _entries(state, upkeep), True
+    if state.persons.size > _MANY:
+        release_memory()
+    try:
+        for name in source._tables:
+            with io.BytesIO() as file:
+                if name in state.levels or name == "zones":
+                    columns = _columns(state, name)
+                    columns = (
+                        _with_quarters(state, state.quarters, columns)
+                        if name == "persons" and state.quarters
+                        else columns
+                    )
+                    rows = write_columns(columns, file, source.manifest["crs"])
+                    levels |= {name: rows} if name in levels else {}
+                else:
+                    write_table(source._tables[name][: 0 if name in _OUTDATED else None], file, source.manifest["crs"])
+                files[name] = [file.getvalue()]
+            pa.default_memory_pool().release_unused()
+    finally:
+        state.storing = False
+    tables = Tables(files, levels)
+    tables.folder = getattr(source._tables, "folder", None)
+    return Population(tables, source.manifest | entries | {"levels": levels})
+
+
+def _columns(state: State, name: str) -> Iterator[tuple[str, Any]]:
+    level, manifest = state.levels.get(name, state.zones), state.source.manifest
+    rows, parent = level.living(), manifest["parents"].get(name)
+    yield from ((key(each), state.ids(name, rows, each)) for each in (name, parent) if each in state.levels)
+    yield "zone", pd.Categorical.from_codes(state.zone_of(name, rows), state.geographies["zone"].codes)
+    counts = [count_column(below) for below, above in PARENTS.items() if above == name and below in manifest["levels"]]
+    for column in dict.fromkeys([*level.columns, *counts]):
+        if column in counts:
+            yield column, derived(state, name, column)[rows].astype(np.int64)
+        elif (name, column) == ("buildings", "geometry"):
+            yield column, point_wkb(np.column_stack([level["x"][rows], level["y"][rows]]))
+        else:
+            yield column, level.living_column(column)
+
+
+def _with_quarters(state: State, quarters: Level, columns: Iterator[tuple[str, Any]]) -> Iterator[tuple[str, Any]]:
+    """Those in group quarters come last, as they were."""
+    for name, values in columns:
+        if name == "person_id":
+            yield name, np.concatenate([values, quarters["_id"]])
+        elif name == "household_id":
+            yield name, pd.arrays.IntegerArray(ids := np.append(values, np.full(quarters.size, -1)), ids < 0)
+        elif name == "zone":
+            yield name, pd.Categorical.from_codes(np.append(values.codes, quarters["_zone"]), values.categories)
+        else:
+            ours = as_column(values)
+            theirs = (
+                as_column(quarters.living_column(name)) if name in quarters else take(ours, np.full(quarters.size, -1))
+            )
+            if isinstance(ours, pd.Categorical) or isinstance(theirs, pd.Categorical):
+                texts = [as_text(each) for each in (ours, theirs)]
+                joined = union_categoricals([each.set_categories(each.categories.astype(object)) for each in texts])
+            else:
+                joined = np.concatenate([ours, theirs])
+            yield name, tidy(pd.DataFrame({name: joined}, copy=False))[name]
+
+
+def _entries(state: State, upkeep: Upkeep) -> dict[str, Any]:
+    manifest, columns = state.source.manifest, upkeep.record()
+    simulation = {
+        "base_year": state.base_year,
+        "seed": state.seed,
+        "memory": dict(state.memory),
+        "labels": {column: dict(labels) for column, labels in state.labels.items()},
+        "rules": manifest["rules"] or manifest.get("simulation", {}).get("rules", {}),
+    }
+    notes = [note for note in manifest["notes"] if not note.startswith(_STALE)]
+    notes += [stale_note(level, names) for level, names in columns["stale"].items() if names]
+    spec = manifest["spec"] | {"year": state.year}
+    return {"spec": spec, "simulation": simulation | columns, "fit": [], "rules": {}, "notes": notes}

@@ -1,0 +1,1 @@
+"""The risk model that is fitted to a victimisation survey."""

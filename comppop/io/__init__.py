@@ -1,1 +1,0 @@
-"""Users' files in, the store out."""

@@ -1,0 +1,1 @@
+"""From rules' expressions to machine code that scores a group."""

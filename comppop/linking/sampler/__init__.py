@@ -1,0 +1,1 @@
+"""The Metropolis sampler that regroups members, and the tuning of its multipliers."""

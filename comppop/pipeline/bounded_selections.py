@@ -1,0 +1,79 @@
+"""Hold a level's selections to the bounds on its sample's weights."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from comppop.errors import Caution
+from comppop.streams import stream
+from comppop.synthesis.bounds.fit import bound_together, within_bounds
+from comppop.synthesis.bounds.limits import Limits
+from comppop.synthesis.optimise import Selection, flatten
+from comppop.synthesis.problem import Problem
+
+Reader = Callable[[np.ndarray], Iterable[Selection]]
+
+
+def bounded(problem: Problem, limits: Limits, read: Reader, seed: int, notes: list[str]) -> Iterator[list[Selection]]:
+    """Selections to replace those of each set of zones in turn. Whole units that keep their bounds are left alone."""
+    groups, built = list(bound_together(problem)), None
+    pool, before, after, unsettled = problem.pool[problem.signature], 0.0, 0.0, 0
+    for zones in groups:
+        old = list(read(zones))
+        totals = np.bincount(*flatten(old)[1:], len(problem.records))[problem.records]
+        broken = limits.broken_by(totals) & np.isin(pool, problem.pools.of_zone[zones])
+        if not (broken.any() or problem.search.fractional):
+            continue
+        if built is None:
+            built = _built(problem, [])
+            for other in groups:
+                built = _plus(built, _built(problem, read(other)))
+            before = _error(problem, built)
+        others = _plus(built, _built(problem, old), -1)
+        left = [replace(t, counts=t.counts - counts) for t, counts in zip(problem.tables, others, strict=True)]
+        found = {chosen.zone: chosen for chosen in old}
+        new, settled = within_bounds(
+            replace(problem, tables=left),
+            limits,
+            [found[zone] for zone in zones],
+            stream(seed, "bounds", problem.name, problem.zones[zones[0]]),
+        )
+        built, unsettled = _plus(others, _built(problem, new)), unsettled + len(zones) * (not settled)
+        after = _error(problem, built)
+        yield new
+    if after > before + 0.5:
+        notes.append(
+            Caution(
+                f"In {problem.name}, keeping the bounds on weights raises the total absolute error from {before:,.0f} "
+                f"to {after:,.0f}. Widen them to fit better."
+            )
+        )
+    if unsettled:
+        notes.append(
+            Caution(
+                f"In {problem.name}, the weights of {unsettled:,} zones do not meet every table, and are too many to "
+                "settle by priority. They keep their bounds, but a closer fit may exist. Reconcile the tables."
+            )
+        )
+
+
+def _built(problem: Problem, selections: Iterable[Selection]) -> list[np.ndarray]:
+    """What the selections add to each table, as areas by cells."""
+    zone, records, uses = flatten(list(selections))
+    return [
+        (
+            sparse.csr_array((uses * 1.0, (t.areas.of_zone[zone], records)), (len(t.counts), len(problem.records)))
+            @ t.incidence
+        ).toarray()
+        for t in problem.tables
+    ]
+
+
+def _plus(built: list[np.ndarray], more: list[np.ndarray], sign: int = 1) -> list[np.ndarray]:
+    return [counts + sign * added for counts, added in zip(built, more, strict=True)]
+
+
+def _error(problem: Problem, built: list[np.ndarray]) -> float:
+    return sum(np.nansum(np.abs(table.counts - counts)) for table, counts in zip(problem.tables, built, strict=True))

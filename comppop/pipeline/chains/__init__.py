@@ -1,0 +1,1 @@
+"""Chains of steps that draw attributes, in a reconstruction or onto a built population."""

@@ -1,0 +1,1 @@
+"""Read and check all that a spec names."""

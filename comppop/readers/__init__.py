@@ -1,0 +1,1 @@
+"""Users' files in: samples, tables, geographies and parcels, however they were saved."""

@@ -1,0 +1,121 @@
+"""The one way in for users' files. It keeps each file's hash, and notes on what it had to assume."""
+
+import hashlib
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from comppop.errors import Faults, InputError, located
+from comppop.expressions import evaluate_mask, names, parse
+from comppop.readers.formats import delimited
+from comppop.readers.formats.archives import members, split_member, unpack
+from comppop.readers.formats.spatial_fields import has_fields, read_layer
+from comppop.readers.formats.surveys import is_survey, read_survey
+from comppop.readers.formats.workbooks import is_workbook, read_workbook
+from comppop.readers.layouts import us
+from comppop.readers.layouts.recognition import from_text, recognised, uncapped
+from comppop.readers.sheet import Sheet, make_sheet, table_sheet
+from comppop.readers.total_rows import without_summaries
+from comppop.spec.sources import Records, Source, Table
+from comppop.text_files import decode, missing_file, read_bytes
+
+_SHAPEFILE_PARTS = (".dbf", ".prj", ".cpg")
+# A whole number, with any zeros before it or after its point.
+PADDED = r"^0*(\d+?)(?:\.0*)?$"
+
+
+@dataclass
+class Files:
+    root: Path
+    notes: list[str] = field(default_factory=list)
+    hashes: dict[str, str] = field(default_factory=dict)
+    faults: Faults | None = None
+
+    def complain(self, error: InputError) -> None:
+        """Raise a fault or, if faults are being collected, keep it so that reading can go on and find the rest."""
+        if self.faults is None:
+            raise error
+        self.faults.errors.append(error)
+
+    def path(self, name: str) -> Path:
+        return self.root / Path(name.replace("\\", "/"))
+
+    def record(self, name: str, path: Path) -> None:
+        """Keep the hash of an input under the name that the spec gives it."""
+        with path.open("rb") as file:
+            self.hashes[name] = hashlib.file_digest(file, "sha256").hexdigest()
+
+    def record_spatial(self, name: str) -> None:
+        """Keep the hash of a spatial file, and those of a shapefile's other parts."""
+        path = split_member(self.path(name))[0]
+        if not path.is_file():
+            raise missing_file(path)
+        self.record(name, path)
+        for part in sorted(path.parent.iterdir()) if path.suffix.lower() == ".shp" else ():
+            if part.stem == path.stem and part.suffix.lower() in _SHAPEFILE_PARTS:
+                self.record(name.removesuffix(path.suffix) + part.suffix, part)
+
+    def whole(self, source: Source, needed: Sequence[str] = ()) -> Sheet:
+        """Read a file of rows, without applying `select`. Only a census table keeps its rows of totals."""
+        return us.plain_codes(self._as_written(source, needed))
+
+    def sheet(self, source: Source, needed: Sequence[str] = ()) -> Sheet:
+        """Read the selected rows of a file. The `needed` columns help to find its header."""
+        written = self._as_written(source, needed)
+        sheet = us.plain_codes(written)
+        if source.select is None:
+            return sheet
+        tree = parse(source.select)
+        # A test that quotes a US code with its prefix is put to the codes as they are written.
+        tested = written if re.search(us.PREFIX, source.select) else sheet
+        with located(sheet.path, "select"):
+            frame = pd.DataFrame({n.name: tested.typed(n.name) for n in names(tree)}, range(len(sheet)))
+            if not (kept := evaluate_mask(tree, frame)).any():
+                raise InputError(f"no row has {source.select}", "Mend it.")
+        return sheet.rows(kept)
+
+    def _as_written(self, source: Source, needed: Sequence[str]) -> Sheet:
+        sheet = recognised(self._read(source, needed))
+        for name in source.unpad:
+            sheet = sheet.rewritten(sheet.name(name), PADDED, r"\1")
+        if isinstance(source, Table):
+            return sheet
+        tests = f"{source.select} {getattr(source, 'filter', '')}"
+        keys = [*needed, getattr(source, "id", None) or "id"]
+        records = isinstance(source, Records) or hasattr(source, "id")
+        sheet = uncapped(sheet, self.notes, of_areas=hasattr(source, "zone") and not records)
+        return without_summaries(sheet, keys, tests, self.notes, records)
+
+    def _read(self, source: Source, needed: Sequence[str]) -> Sheet:
+        path = self.path(source.file)
+        if has_fields(path):
+            self.record_spatial(source.file)
+            fields = read_layer(path, source.sheet, shapes=False, key="sheet")[0]
+            return table_sheet(path, fields, source.decimal, self.notes)
+        archive, member = split_member(path)
+        content, inner = read_bytes(archive), path.name
+        self.record(source.file, archive)
+        if content[:2] == b"PK" and (archive.suffix.lower() == ".zip" or members(content)):
+            inner, content = unpack(content, archive, member, self.notes)
+        if content[:4] == b"PAR1":
+            try:
+                table = pq.ParquetFile(pa.BufferReader(content)).read()
+                return table_sheet(path, table, source.decimal, self.notes)
+            except (pa.ArrowException, OSError) as error:
+                raise InputError(f"cannot read this Parquet file ({error})", "Save it again.", path) from None
+        if is_workbook(content):
+            return read_workbook(content, path, source, needed, self.notes)
+        if is_survey(content, Path(inner)):
+            return read_survey(content, path, source, self.notes)
+        text = decode(content, path, source.encoding, self.notes)
+        if source.comment:
+            text = delimited.without_comments(text, source.comment)
+        if (published := from_text(text, path, self.notes)) is not None:
+            return published
+        header, cells, lines, separator = delimited.split(text, path, needed)
+        return make_sheet(path, header, cells, lines, self.notes, decimal=source.decimal, separator=separator)

@@ -1,0 +1,1 @@
+"""Census tables: their counts and totals, and their tie to a sample."""

@@ -1,0 +1,1 @@
+"""Typed scenarios of the two simulations, and the files that go with them."""

@@ -1,0 +1,1 @@
+"""Turn a SimCrime model into a spec."""

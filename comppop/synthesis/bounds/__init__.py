@@ -1,0 +1,1 @@
+"""Keep each record's weight, or its number of copies, within bounds."""

@@ -1,0 +1,1 @@
+"""Make tables agree with each other before they are fitted."""
