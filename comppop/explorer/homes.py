@@ -1,6 +1,5 @@
 """The panel on one unit: a building with its dwellings, a household with its graph and verdicts, or a person."""
 
-import threading
 from typing import Any
 
 import numpy as np
@@ -25,8 +24,6 @@ _USUAL = {
     "dwellings": ("rooms",),
 }
 _DRAWN = (*_USUAL["persons"], "rooms", "structure", "floors", "year_built")
-# If two threads compile the same rules at once, the code of one is freed before it runs.
-_JUDGING = threading.Lock()
 
 
 def unit_panel(units: Units, level: str, number: int, plane: Plane | None) -> Panel:
@@ -74,8 +71,7 @@ def _household(panel: Panel, units: Units, part: Population, number: int) -> Non
     if parent and len(part[parent]) and list(part[parent].get("household_count", ())) != [1]:
         # A dwelling is judged with every household in it.
         part = units.around(parent, part[parent])
-    with _JUDGING:
-        verdicts = comppop.judge(part, number)
+    verdicts = comppop.judge(part, number)
     rank = [next(n for n, start in enumerate(_VERDICTS) if text.startswith(start)) for text in verdicts["verdict"]]
     panel.tables.append(Table("Each rule's verdict", verdicts.take(np.argsort(rank, kind="stable")), "verdicts"))
 
