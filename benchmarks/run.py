@@ -16,7 +16,7 @@ from bench import Bench
 from measure import ROOT
 
 _BUILDS = (builds.populationsim, builds.hamilton, builds.workers, builds.starting, builds.stages)
-_OTHERS = (imports.imports, fitting.ipf, models.year, models.crime, scale.tenfold, scale.nation)
+_OTHERS = (imports.imports, fitting.ipf, models.year, models.crime, scale.tenfold, scale.province, scale.nation)
 _SIMULATIONS = (simulations.memory, simulations.markets, simulations.millions)
 BENCHMARKS = {benchmark.__name__: benchmark for benchmark in (*_BUILDS, *_OTHERS, *_SIMULATIONS, exploring.explorer)}
 

@@ -61,6 +61,14 @@ def tenfold(bench: Bench) -> None:
     show("A year of ten Hamiltons / of one", *years, "s", most=12)
 
 
+def province(bench: Bench) -> None:
+    """Forty-four Hamiltons, linked through four levels and housed on parcels."""
+    once(bench.build("hamilton"))
+    cost = once(comppop("build", _hamiltons(bench.scratch / "province-data", 44), "--out", bench.scratch / "province"))
+    levels = json.loads((bench.scratch / "province" / "manifest.json").read_text())["levels"]
+    show(f"{levels} in {cost.seconds:.0f} s / allowance", cost.megabytes, 4096, "MB", most=1)
+
+
 def nation(bench: Bench) -> None:
     """Sixty Delawares in whole households, with a made-up table of vehicles that couples all their zones."""
     source, folder, count = bench.shared / "data" / "delaware", bench.scratch / "nation-data", 60
