@@ -16,7 +16,16 @@ class ComppopError(Exception):
 
 
 class InputError(ComppopError):
-    """Input that cannot be used: what is wrong, where, and how to mend it."""
+    """Input that cannot be used: what is wrong, where, and how to mend it. A command then exits with 2.
+
+    Each argument is kept as an attribute of the same name.
+
+    Args:
+        problem: What is wrong.
+        mend: What to do about it.
+        file: The file that it is in, if any.
+        place: Where it is in that file, such as a key or a row.
+    """
 
     def __init__(self, problem: str, mend: str = "", file: object = "", place: str = "") -> None:
         super().__init__(problem, mend, str(file), place)
@@ -41,7 +50,7 @@ class InputErrors(InputError):
 
 
 class LinkError(InputError):
-    """The hard rules of a link cannot all hold."""
+    """The hard rules of a link cannot all hold. The message names the rule, the zone and the cause."""
 
 
 class WriteError(ComppopError, OSError):

@@ -49,7 +49,16 @@ def count_column(level: str) -> str:
 class Population:
     """A built population. Get one from `comppop.build` or `comppop.load`.
 
-    Each table is a pandas frame, read when it is first used.
+    Each table is a pandas frame, read when it is first used. A level has its own key, such as `person_id`, its parent's
+    key, and `zone` as text. If it was drawn from a sample, it also has `sample_id` and the record's columns.
+
+    Args:
+        tables: The tables, by name.
+        manifest: The record of how they were made.
+
+    Attributes:
+        manifest: The format's version, the seed, the resolved spec and rules, the inputs' hashes, the libraries'
+            versions, the `notes` on all that was assumed, and those of them that are `warnings`.
     """
 
     def __init__(self, tables: Mapping[str, pd.DataFrame], manifest: dict[str, Any]) -> None:
@@ -62,25 +71,33 @@ class Population:
         return dict(self.manifest["levels"])
 
     def __getitem__(self, level: str) -> pd.DataFrame:
-        """The units of a level, by name."""
+        """The units of any level, as in `population["pupils"]`.
+
+        Args:
+            level: The level's name.
+        """
         if level not in self.levels:
             raise InputError(f"this population has no {level}", f"It has {listing(self.levels)}.")
         return self._tables[level]
 
     @property
     def persons(self) -> pd.DataFrame:
+        """A row for each person. One who lives in group quarters has no `household_id`."""
         return self["persons"]
 
     @property
     def households(self) -> pd.DataFrame:
+        """A row for each household."""
         return self["households"]
 
     @property
     def dwellings(self) -> pd.DataFrame:
+        """A row for each dwelling, whether or not anyone lives in it."""
         return self["dwellings"]
 
     @property
     def buildings(self) -> pd.DataFrame:
+        """A row for each building."""
         return self["buildings"]
 
     @property
@@ -114,7 +131,13 @@ class Population:
         return self._tables["stock_changes"]
 
     def tabulate(self, level: str = "persons", by: str | Sequence[str] = (), **options: Any) -> pd.DataFrame:
-        """See `comppop.tabulate`."""
+        """Count a level's units, as `comppop.tabulate` does.
+
+        Args:
+            level: The level whose units are counted.
+            by: The expressions to classify them by.
+            options: The other arguments of `comppop.tabulate`.
+        """
         return import_module("comppop").tabulate(self, level, by, **options)
 
     def _changed(self, tables: dict[str, pd.DataFrame], **manifest: Any) -> "Population":

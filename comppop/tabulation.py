@@ -34,16 +34,20 @@ def tabulate(
 ) -> pd.DataFrame:
     """Count a level's units, with a row for each combination that occurs.
 
+    Nobody falls out of the table: see the rows `(missing)`, `(no band)` and `(outside)`.
+
     Args:
-        by: Expressions, which can read other levels: `household.tenure`, `count(members)`.
-        where: Count only these units.
-        geography: One of the population's, or else the column of `areas` that names its areas.
-        areas: Areas that need not nest: polygons, which take the buildings in them, or a lookup with `zone` and,
-            where zones are split, `weight`.
-        share: A test. Adds how many units pass it, and their share of the row.
-        mean: A quantity. Adds its sum and mean over the units that have it.
-            With several tests or quantities, each column says which it is of, as in `mean of age`.
-        bands: Labels such as `0-15` to group an entry of `by` into.
+        population: A population, or the folder that holds one.
+        level: The level whose units are counted.
+        by: The expressions to classify by. They can read other levels, as `household.tenure` and `count(members)` do.
+        where: A test for the units to count.
+        geography: One of the population's geographies, or else the column of `areas` that names its areas.
+        areas: A file of areas that need not nest. It has polygons, which take the buildings in them, or it is a lookup
+            with `zone` and, where zones are split, `weight`.
+        share: A test, or several. Each adds how many units pass it, and their share of the row.
+        mean: A quantity, or several. Each adds its sum and mean over the units that have it. With several tests or
+            quantities, each column says which it is of, as in `mean of age`.
+        bands: For an entry of `by`, the labels to group it into, such as `0-15`.
         out: A file to write the table to as well: .csv, .tsv, .xlsx or .parquet.
     """
     whole, (by, shares, means) = opened(population), map(_each, (by, share, mean))

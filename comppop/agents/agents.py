@@ -17,8 +17,11 @@ from comppop.spec.labels import MEANINGS
 class Stored:
     """An attribute of an agent class that is a column: `savings = comppop.Stored(0)`.
 
-    Expressions can read it, and it is saved with the population. New units start with the default, and so does
-    everyone if the population has no such column.
+    Expressions can read it, and it is saved with the population.
+
+    Args:
+        default: A number, a truth or text. New units start with it, and so does everyone if the population has no such
+            column.
     """
 
     def __init__(self, default: float | bool | str) -> None:
@@ -33,13 +36,23 @@ class Stored:
         return self if agent is None else agent.__getattr__(self.name)
 
     def column(self, size: int) -> pd.Series:
+        """The column that units start with, which holds the default in every row.
+
+        Args:
+            size: The number of rows.
+        """
         return pd.Series(self.default, range(size))
 
 
 class _Unit(mesa.Agent):
-    """The model makes these on demand. A subclass that defines `__init__` must pass its arguments on.
+    """A view of one row, whose attributes are the population's columns and its `id`. The model makes it on demand.
 
-    What `__init__` assigns to a column only fills a blank, so that looking at a unit never changes it.
+    A subclass that defines `__init__` must pass its arguments on. What `__init__` assigns to a column only fills a
+    blank, so that looking at a unit never changes it.
+
+    Args:
+        model: The model that holds the unit.
+        row: The unit's row in the model's columns.
     """
 
     _level: ClassVar[str]
@@ -54,13 +67,13 @@ class _Unit(mesa.Agent):
 
     @classmethod
     def create_agents(cls, *_: Any, **__: Any) -> NoReturn:
-        """Refused, since an agent is a view of a unit that exists."""
+        """Always refused, since an agent is a view of a unit that exists. New people come from `give_birth`."""
         mend = f"Get those that exist from model.{cls._level}(), and make new ones by give_birth() or leave()."
         raise InputError(f"{cls._level} cannot be created from nothing", mend)
 
     @property
     def alive(self) -> bool:
-        """False once it has died, left the city, dissolved or been demolished."""
+        """False once the unit has died, left the city, dissolved or been demolished. Its columns are then gone."""
         table, row = self._table, self._row
         if row >= 0 and (row >= table.size or table["_id"][row] != self.id):
             # The model lost sight of this agent, and the rows have since moved.
@@ -69,15 +82,24 @@ class _Unit(mesa.Agent):
 
     @property
     def zone(self) -> str:
+        """The code of the zone that the unit is in."""
         state = self.model._state
         return state.geographies["zone"].codes[state.zone_of(self._level, self._rows())[0]]
 
     def chance(self, purpose: str) -> float:
-        """A number from 0 to 1 that depends only on the seed, the year, this unit and the purpose."""
+        """A random number from 0 to 1 that depends only on the seed, the year, this unit and the purpose.
+
+        Args:
+            purpose: Your name for what the number decides. Each purpose has its own numbers.
+        """
         return float(self.model._state.chance(purpose, self._level, self._rows())[0])
 
     def log(self, event: str) -> None:
-        """Add an event of your own to the year's log."""
+        """Add an event of your own, for this unit, to the year's log.
+
+        Args:
+            event: The event's name. It cannot be one that is in the model's books, such as `death`.
+        """
         self.model._log(event, self._level, self._rows())
 
     def _rows(self) -> np.ndarray:
@@ -131,14 +153,27 @@ class _Unit(mesa.Agent):
 
 
 class Person(_Unit):
+    """A person, as a Mesa agent. Its attributes are its `id` and the columns of `persons`.
+
+    Get persons from `City.persons`. Subclass this to give them behaviour, and pass the class to a model in `agents`. A
+    label that you write to a column takes the spelling that the column already has.
+    """
+
     _level = "persons"
 
     @property
     def household(self) -> "Household":
+        """The household that the person belongs to."""
         return self._parent("households")
 
     def join(self, household: "Household", relation: str = "unrelated") -> None:
-        """Move into a household, as its `partner` (if it has none), `child`, `other relative` or `unrelated`."""
+        """Move into a household, together with any dependent children.
+
+        Args:
+            household: The household to join.
+            relation: The person's relation to its head: `partner` (if it has none), `child`, `other relative` or
+                `unrelated`.
+        """
         state, roles = self.model._state, MEANINGS["relation"]
         if relation not in roles[1:]:
             raise InputError(f"nobody can join as '{relation}'", suggest(relation, roles[1:]))
@@ -152,7 +187,11 @@ class Person(_Unit):
         state.log("joined household", "persons", self._rows())
 
     def leave(self, dwelling: "Dwelling | None" = None) -> "Household":
-        """Start a household, which searches in a `MobilityModel`. With no dwelling by the year's end, they go back."""
+        """Start a household, and return it. If it has no dwelling by the year's end, the person goes back.
+
+        Args:
+            dwelling: A vacant dwelling to move into. Without one, the household searches if this is a `MobilityModel`.
+        """
         if dwelling is not None:
             dwelling._require_vacant()
         self.model._state.log("left household", "persons", self._rows())
@@ -162,6 +201,11 @@ class Person(_Unit):
         return household
 
     def give_birth(self, sex: str | None = None) -> "Person":
+        """Add a newborn child of this person to the household, and return the child.
+
+        Args:
+            sex: `female` or `male`. By default, either is as likely.
+        """
         state = self.model._state
         if sex not in (None, *MEANINGS["sex"]):
             raise InputError(f"the sex '{sex}' is unknown", suggest(str(sex), MEANINGS["sex"]))
@@ -169,31 +213,42 @@ class Person(_Unit):
         return self.model._agent("persons", int(state.bear(self._rows(), FEMALE if female else MALE)[0]), new=True)
 
     def die(self) -> None:
+        """Take the person out of the city, and enter a death in the year's books."""
         self.model._state.remove(self._rows(), "death")
         self.remove()
 
     def emigrate(self) -> None:
+        """Take the person out of the city, and enter an out-migration in the year's books."""
         self.model._state.remove(self._rows(), "out-migration")
         self.remove()
 
 
 class Household(_Unit):
+    """A household, as a Mesa agent. Its attributes are its `id` and the columns of `households`."""
+
     _level = "households"
 
     @property
     def members(self) -> list[Person]:
+        """The persons who belong to the household."""
         return self._held("persons")
 
     @property
     def person_count(self) -> int:
+        """The number of its members."""
         return len(self.model._state.persons.held_by(self._rows()[0]))
 
     @property
     def dwelling(self) -> "Dwelling":
-        """None while it is looking for its first."""
+        """The dwelling that it lives in, or None while it is looking for its first."""
         return self._parent("dwellings")
 
     def move_to(self, dwelling: "Dwelling") -> None:
+        """Move the household at once.
+
+        Args:
+            dwelling: The dwelling to move into, which must be vacant.
+        """
         dwelling._require_vacant()
         self.model._state.move(self._rows(), dwelling._rows())
 
@@ -203,18 +258,23 @@ class Household(_Unit):
 
 
 class Dwelling(_Unit):
+    """A dwelling, as a Mesa agent. Its attributes are its `id` and the columns of `dwellings`."""
+
     _level = "dwellings"
 
     @property
     def household(self) -> Household | None:
+        """The household that lives here, or None if the dwelling is vacant."""
         return next(iter(self._held("households")), None)
 
     @property
     def household_count(self) -> int:
+        """The number of households that live here, which is 0 if the dwelling is vacant."""
         return len(self.model._state.households.held_by(self._rows()[0]))
 
     @property
     def building(self) -> "Building":
+        """The building that the dwelling is part of."""
         return self._parent("buildings")
 
     def _require_vacant(self) -> None:
@@ -223,12 +283,16 @@ class Dwelling(_Unit):
 
 
 class Building(_Unit):
+    """A building, as a Mesa agent. Its attributes are its `id` and the columns of `buildings`."""
+
     _level = "buildings"
 
     @property
     def dwellings(self) -> list[Dwelling]:
+        """The dwellings in the building."""
         return self._held("dwellings")
 
     @property
     def dwelling_count(self) -> int:
+        """The number of its dwellings."""
         return len(self.model._state.dwellings.held_by(self._rows()[0]))

@@ -34,19 +34,24 @@ Process = Callable[[Any], object]
 
 
 class City(mesa.Model):
-    """A population as a Mesa model. Each `step` is a year, which runs `processes` in order.
+    """A population as a `mesa.Model`. Each `step` is a year, which runs `processes` in order.
+
+    A plain `City` has no processes until you add some. After each process, an empty household ends, a household without
+    a head gets one, and minors left alone are fostered.
 
     Args:
-        seed: By default that of the run which this continues, or else 0.
-        rng: Mesa's name for it. It may be a NumPy generator, from which a seed is drawn.
-        agents: Subclasses of `Person`, `Household`, `Dwelling` or `Building` to use in their place. Every unit of
-            those levels is in `agents` from the start.
-        labels: More labels for the meanings in `rules/labels.toml`.
+        population: A population, or the folder that holds one.
+        seed: The seed of the random numbers. By default, that of the run which this continues, or else 0.
+        rng: Mesa's name for the seed. It may be a NumPy generator, from which a seed is drawn.
+        agents: Subclasses of `Person`, `Household`, `Dwelling` or `Building` to use in their place. Every unit of those
+            levels is in `agents` from the start.
+        labels: What your own labels mean, by column and then by meaning, beyond those of the shipped `labels.toml`.
 
     Attributes:
-        processes: Functions of the model, by name. Use `add_process`, or replace one.
-        events: The last year's events.
-        datacollector: Has the city's main figures for each year. If you replace it, you collect with yours.
+        processes: The functions of the model that run each year, by name. Use `add_process`, or replace one.
+        events: A table of the last year's events.
+        datacollector: Mesa's collector, with the city's main figures for each year. If you replace it, you collect with
+            yours.
     """
 
     _part: Part | None = None
@@ -91,28 +96,56 @@ class City(mesa.Model):
         return self._state.seed
 
     def persons(self, where: str | None = None) -> AgentSet:
-        """The agents that pass a test, which join `agents`. With no test, all of them, and so will all who come."""
+        """The persons, as an `AgentSet`. They join the model's `agents`.
+
+        Args:
+            where: A test that picks them. Without one, all are given, and all who come later join `agents` too.
+        """
         return self._select("persons", where)
 
     def households(self, where: str | None = None) -> AgentSet:
-        """As `persons`."""
+        """The households, as an `AgentSet`. They join the model's `agents`.
+
+        Args:
+            where: A test that picks them. Without one, all are given, and all who come later join `agents` too.
+        """
         return self._select("households", where)
 
     def dwellings(self, where: str | None = None) -> AgentSet:
-        """As `persons`."""
+        """The dwellings, as an `AgentSet`. They join the model's `agents`.
+
+        Args:
+            where: A test that picks them. Without one, all are given, and all who come later join `agents` too.
+        """
         return self._select("dwellings", where)
 
     def buildings(self, where: str | None = None) -> AgentSet:
-        """As `persons`."""
+        """The buildings, as an `AgentSet`. They join the model's `agents`.
+
+        Args:
+            where: A test that picks them. Without one, all are given, and all who come later join `agents` too.
+        """
         return self._select("buildings", where)
 
     def values(self, level: str, expression: str, ids: Ids | None = None) -> pd.Series:
-        """An expression's value for every unit of a level, or for these, by id. It makes no agents."""
+        """An expression's value for each unit of a level, by id. It makes no agents, and so is far quicker.
+
+        Args:
+            level: `persons`, `households`, `dwellings` or `buildings`.
+            expression: The expression, which can read other levels.
+            ids: The ids of the units. By default, all of them.
+        """
         scope = self._scope(level, ids)
         return self._series(scope, evaluate(parse(expression), scope))
 
     def set_values(self, level: str, name: str, values: pd.Series) -> None:
-        """Write some units' values of a column, by id. A new column is blank for the rest."""
+        """Write some units' values of a column.
+
+        Args:
+            level: `persons`, `households`, `dwellings` or `buildings`.
+            name: The column. A new one is blank for the other units.
+            values: The new values, indexed by the units' ids.
+        """
         table, rows, column = self._writable(level, name), self._scope(level, values.index).rows, as_column(values)
         if name not in table:
             table.assign(name, take(column, np.full(table.size, -1)))
@@ -125,37 +158,77 @@ class City(mesa.Model):
         self._state.derived.clear()
 
     def add_column(self, level: str, name: str, expression: str) -> None:
-        """Make or replace a column, which agents can then read and write, and which is saved."""
+        """Make or replace a column, which agents can then read and write, and which is saved.
+
+        Args:
+            level: `persons`, `households`, `dwellings` or `buildings`.
+            name: The column's name.
+            expression: An expression for each unit's value.
+        """
         table = self._writable(level, name)
         table.assign(name, evaluate(parse(expression), LiveScope(self._state, level, np.arange(table.size))))
         self._upkeep.adopt(table, name)
         self._state.derived.clear()
 
     def columns(self, level: str) -> list[str]:
-        """The names of a level's columns."""
+        """The names of a level's columns.
+
+        Args:
+            level: `persons`, `households`, `dwellings` or `buildings`.
+        """
         return self._level(level).columns
 
     def chance(self, purpose: str, level: str, ids: Ids | None = None) -> pd.Series:
-        """A number from 0 to 1 for each unit, by id, that depends only on the seed, the year, it and the purpose."""
+        """A random number from 0 to 1 for each unit, by id. Only the seed, year, unit and purpose decide it.
+
+        Args:
+            purpose: Your name for what the numbers decide. Each purpose has its own numbers.
+            level: `persons`, `households`, `dwellings` or `buildings`.
+            ids: The ids of the units. By default, all of them.
+        """
         scope = self._scope(level, ids)
         return self._series(scope, self._state.chance(purpose, level, scope.rows))
 
     def log(self, event: str, level: str, ids: Ids) -> None:
-        """Add an event of your own to the year's log, for each of these units."""
+        """Add an event of your own to the year's log, for each of some units.
+
+        Args:
+            event: The event's name. It cannot be one that is in the model's books, such as `death`.
+            level: `persons`, `households`, `dwellings` or `buildings`.
+            ids: The ids of the units that it befell.
+        """
         self._log(event, level, self._scope(level, ids).rows)
 
     def count(self, measure: str, level: str, ids: Ids, amounts: np.ndarray | None = None) -> None:
-        """Add these units to a figure of your own in the year's summary, each in its zone, as 1 or as its amount."""
+        """Add some units to a figure of your own in the year's summary, each in its zone.
+
+        Args:
+            measure: The figure's name, which cannot be one of the model's own.
+            level: `persons`, `households`, `dwellings` or `buildings`.
+            ids: The ids of the units to count.
+            amounts: What each of them adds. By default, 1.
+        """
         if measure not in self._state.counted and measure in (*self._by_zone[0], *self._books[0]):
             raise InputError(f"the model has a figure '{measure}'", "Give yours another name.")
         self._state.count(measure, self._state.zone_of(level, self._scope(level, ids).rows), amounts)
 
     def start_search(self, households: Ids) -> None:
-        """Have these households look for another home this year. It needs a `MobilityModel`."""
+        """Have some households look for another home this year. It needs a `MobilityModel`.
+
+        Args:
+            households: Their ids.
+        """
         self._start_search(self._scope("households", households).rows)
 
     def add_process(self, name: str, process: Process, *, before: str | None = None, after: str | None = None) -> None:
-        """Run a function of the model each year. By default it comes last, but before any housing market."""
+        """Run a function of the model each year. By default it comes last, but before any housing market.
+
+        Args:
+            name: The process's name. An earlier one of that name is replaced.
+            process: A function that takes the model.
+            before: The name of a process that it should come just before.
+            after: The name of a process that it should come just after.
+        """
         others = [other for other in self.processes if other != name]
         if before and after:
             raise InputError("a process goes before one or after one", "Give just one of them.")
@@ -185,12 +258,20 @@ class City(mesa.Model):
         self._record()
 
     def summary(self, by_zone: bool = False) -> pd.DataFrame:
-        """A row for the starting year and each since, with the books. Or a row for each zone and year."""
+        """A table of the city's figures and books, with a row for the starting year and for each year since.
+
+        Args:
+            by_zone: Whether to give a row for each zone and year instead, without the books.
+        """
         parts, zones = self._parts(), self._state.geographies["zone"]
         return summary.by_zone(parts, zones) if by_zone else summary.with_books(parts, zones, pd.DataFrame(self._books))
 
     def population(self, out: str | Path | None = None) -> Population:
-        """The city as it stands, stored in `out` if that is given. A model made from it carries on from here."""
+        """The city as it stands, as a `Population`. A model that is made from it carries on from here.
+
+        Args:
+            out: A folder to store it in as well.
+        """
         settle(self._state)
         return stored(population_of(self._state, self._upkeep), out)
 
@@ -216,10 +297,20 @@ class City(mesa.Model):
         state.open_books()
 
     def register_agent(self, agent: mesa.Agent) -> None:
+        """Mesa calls this as an agent is made. A unit that was only reached by a link stays out of `agents`.
+
+        Args:
+            agent: The new agent.
+        """
         if getattr(agent, "_registered", True):
             super().register_agent(agent)
 
     def deregister_agent(self, agent: mesa.Agent) -> None:
+        """Mesa calls this as an agent is removed. The model forgets the agent, and the unit stays in the city.
+
+        Args:
+            agent: The agent to forget.
+        """
         if getattr(agent, "_registered", True):
             super().deregister_agent(agent)
             agent.__dict__.pop("_registered", None)

@@ -121,11 +121,19 @@ def repopulate(
     out: Out,
     zones: Annotated[
         list[str] | None,
-        typer.Option("--zone", metavar="CODE", help="Change only this zone or area. Repeat it for more."),
+        typer.Option(
+            "--zone",
+            metavar="CODE",
+            help="Change only this zone, or the zones of this coarser area. A code that both have means the zone. "
+            "Repeat it for more. Default: every zone that the spec builds.",
+        ),
     ] = None,
     mode: Annotated[
         Literal["replace", "add"] | None,
-        typer.Option(help="What to do with the zones' units. Default: the spec's 'repopulate', or else replace."),
+        typer.Option(
+            help="Replace the zones' units with those that the tables count, or add those to them. Default: the "
+            "spec's 'repopulate', or else replace."
+        ),
     ] = None,
     data: Data = None,
     seed: Seed = None,

@@ -29,10 +29,14 @@ def validate(
     folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="A population, and any replicates of it.")],
     by: Annotated[str | None, typer.Option(metavar="GEOGRAPHY", help="Add the tables up to this geography.")] = None,
     against: Annotated[
-        Literal["original", "adjusted"], typer.Option(help="Which tables to score against.")
+        Literal["original", "adjusted"], typer.Option(help="Score against the tables as given, or as reconciled.")
     ] = "original",
-    held_out: Annotated[Path | None, typer.Option(metavar="FILE", help="A TOML file of further tables.")] = None,
-    replicates: Annotated[int, typer.Option(min=0, metavar="N", help="Build this many more from --spec.")] = 0,
+    held_out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A TOML file of further tables to score against.")
+    ] = None,
+    replicates: Annotated[
+        int, typer.Option(min=0, metavar="N", help="Build this many replicates from --spec, with other seeds.")
+    ] = 0,
     spec: Annotated[Path | None, typer.Option(metavar="FILE", help="The spec that DIR was built from.")] = None,
     data: Data = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write every table as CSV here.")] = None,
@@ -86,7 +90,7 @@ def estimate_rules(
 def suggest_order(
     sample: Annotated[Path, typer.Argument(help="A file of records.")],
     attributes: Annotated[list[str], typer.Argument(help="Its columns to order.")],
-    weight: Annotated[str | None, typer.Option(metavar="COLUMN")] = None,
+    weight: Annotated[str | None, typer.Option(metavar="COLUMN", help="The column of sample weights.")] = None,
 ) -> None:
     """Suggest the order in which a chain should draw attributes."""
     order = comppop.suggest_order(sample, attributes, weight=weight)

@@ -12,9 +12,10 @@ from comppop.cli.options import app
 def explore(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A population, a simulation or a crime study.")],
     port: Annotated[
-        int | None, typer.Option(min=0, max=65535, metavar="N", help="Default: 8765, or any that is free.")
+        int | None,
+        typer.Option(min=0, max=65535, metavar="N", help="The port to listen on. Default: 8765, or any that is free."),
     ] = None,
-    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Print the address, and open no browser.")] = False,
 ) -> None:
     """Explore a result in the browser, from the map to one family."""
     from comppop.explorer.server import serve

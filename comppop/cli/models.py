@@ -10,7 +10,7 @@ from comppop.cli.display import show_crime, show_frame, show_simulation
 from comppop.cli.options import Backend, Data, Out, Scheduler, Seed, Workers, app
 from comppop.cli.progress import progress_bars
 
-Scenario = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A TOML file.")]
+Scenario = Annotated[Path, typer.Argument(metavar="SCENARIO", help="The TOML file of the scenario.")]
 PopulationOption = Annotated[
     Path, typer.Option(metavar="DIR", help="A population, or the final/ of a run to continue.")
 ]
@@ -21,9 +21,13 @@ def simulate(
     scenario: Scenario,
     population: PopulationOption,
     out: Out,
-    years: Annotated[int | None, typer.Option(min=1, max=400, metavar="N")] = None,
+    years: Annotated[
+        int | None, typer.Option(min=1, max=400, metavar="N", help="The number of years, in place of the scenario's.")
+    ] = None,
     seed: Seed = None,
-    replicates: Annotated[int | None, typer.Option(min=1, metavar="N")] = None,
+    replicates: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="The number of runs, in place of the scenario's.")
+    ] = None,
     every: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Also store every Nth year's population.")
     ] = None,
@@ -54,12 +58,17 @@ def simulate(
 @app.command()
 def crime(
     scenario: Scenario,
-    population: Annotated[Path, typer.Option(metavar="DIR")],
+    population: Annotated[Path, typer.Option(metavar="DIR", help="The population to estimate victimisation for.")],
     out: Out,
     data: Data = None,
     seed: Seed = None,
     bootstrap: Annotated[
-        int | None, typer.Option(min=0, metavar="N", help="Resamples of the survey; 0 for no intervals.")
+        int | None,
+        typer.Option(
+            min=0,
+            metavar="N",
+            help="The number of resamples of the survey, in place of the scenario's. 0 gives no intervals.",
+        ),
     ] = None,
     workers: Workers = None,
     backend: Backend = None,

@@ -65,8 +65,8 @@ app = _App(
     cls=_Group, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
 )
 
-Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A population.")]
-SpecFile = Annotated[Path, typer.Argument(metavar="SPEC", help="A TOML file.")]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a population.")]
+SpecFile = Annotated[Path, typer.Argument(metavar="SPEC", help="The TOML file that says what to do.")]
 Out = Annotated[Path, typer.Option(metavar="DIR", help="The folder to write.")]
 OutTable = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Write a .csv, .tsv, .xlsx or .parquet file instead of printing.")
@@ -75,13 +75,25 @@ OutFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Write this f
 Data = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Where input paths start. Default: beside the TOML file.")
 ]
-Seed = Annotated[int | None, typer.Option(min=0, metavar="N", help="Replaces the file's seed.")]
-Workers = Annotated[int | None, typer.Option(min=1, metavar="N", help="Tasks at once. Default: one for each core.")]
+Seed = Annotated[
+    int | None, typer.Option(min=0, metavar="N", help="The seed of the random numbers, in place of the file's.")
+]
+Workers = Annotated[
+    int | None,
+    typer.Option(
+        min=1,
+        metavar="N",
+        help="How many tasks to run at once. It never changes the result. Default: one for each core.",
+    ),
+]
 Backend = Annotated[
-    str | None, typer.Option(metavar="threads|processes|dask", help="What they run on. Default: threads.")
+    str | None,
+    typer.Option(
+        metavar="threads|processes|dask", help="What the tasks run on. Dask needs the cluster extra. Default: threads."
+    ),
 ]
 Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, on a network that you trust.")
+    str | None, typer.Option(metavar="ADDRESS", help="The address of a Dask scheduler, on a network that you trust.")
 ]
 Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Also print the fit of each table and rule.")]
 Zones = Annotated[

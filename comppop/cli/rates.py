@@ -14,9 +14,20 @@ from comppop.cli.results import show_result
 def estimate_rates(
     source: Annotated[Path, typer.Argument(help="A spec that has a sample of whole households, or a population.")],
     events: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Which columns record last year's events.")
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="A TOML file that says which columns record last year's events. Default: a shipped one for the "
+            "American Community Survey.",
+        ),
     ] = None,
-    flows: Annotated[Path | None, typer.Option(metavar="FILE", help="Moves between areas: from, to and count.")] = None,
+    flows: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Moves between areas, with the columns from, to and count, to fit the distance decay to.",
+        ),
+    ] = None,
     population: Annotated[
         Path | None, typer.Option(metavar="DIR", help="The population that the flows are in.")
     ] = None,
@@ -29,7 +40,7 @@ def estimate_rates(
 
 @app.command()
 def backtest(
-    run: Annotated[Path, typer.Argument(metavar="RUN", help="A simulation.")],
+    run: Annotated[Path, typer.Argument(metavar="RUN", help="The folder of a simulation.")],
     spec: SpecFile,
     population: Annotated[Path, typer.Option(metavar="DIR", help="The population that it began from.")],
     data: Data = None,

@@ -18,13 +18,35 @@ def init(
     copy: Annotated[
         str | None, typer.Option(metavar="NAME", help="Copy a shipped scenario or rule file instead.")
     ] = None,
-    out: Annotated[Path, typer.Option(metavar="PATH", help="A folder, or the name of the spec.")] = Path(),
+    out: Annotated[
+        Path, typer.Option(metavar="PATH", help="The folder to write in, or the name of the spec.")
+    ] = Path(),
     census: Annotated[
-        str | None, typer.Option(metavar="RECIPE", help="Read a folder of downloads: us, england-wales or a file.")
+        str | None,
+        typer.Option(
+            metavar="RECIPE", help="Read a folder of census downloads by a recipe: us, england-wales, or a recipe file."
+        ),
     ] = None,
-    year: Annotated[int | None, typer.Option(min=1900, max=2200, help="With --census: the tables' last year.")] = None,
-    county: Annotated[str | None, typer.Option(metavar="FIPS", help="With --census: build only this county.")] = None,
-    zones: Annotated[str | None, typer.Option(metavar="KIND", help="With --census: such as tract or town.")] = None,
+    year: Annotated[
+        int | None,
+        typer.Option(
+            min=1900,
+            max=2200,
+            help="With --census, the last year of the tables. Default: the year in their files' names, or else the "
+            "recipe's or the sample's.",
+        ),
+    ] = None,
+    county: Annotated[
+        str | None, typer.Option(metavar="FIPS", help="With --census, build only this county, as in 50007 or 007.")
+    ] = None,
+    zones: Annotated[
+        str | None,
+        typer.Option(
+            metavar="KIND",
+            help="With --census, the kind of zone, such as tract or town. Default: the finest that has boundaries, "
+            "or else the finest.",
+        ),
+    ] = None,
 ) -> None:
     """Write a first spec from your files, or copy a shipped scenario or rule file."""
     if census:
@@ -51,17 +73,34 @@ def init(
 
 @app.command("import")
 def import_(
-    tool: Annotated[Literal["populationsim", "simcrime"], typer.Argument()],
+    tool: Annotated[
+        Literal["populationsim", "simcrime"], typer.Argument(help="The tool that the project was made for.")
+    ],
     out: Out,
     source: Annotated[Path, typer.Argument(help="A PopulationSim project folder, or a SimCrime model file.")] = Path(),
     config: Annotated[
-        list[Path] | None, typer.Option("--config", "-c", metavar="DIR", help="PopulationSim's settings. Repeat it.")
+        list[Path] | None,
+        typer.Option(
+            "--config",
+            "-c",
+            metavar="DIR",
+            help="A folder of PopulationSim's settings. Repeat it for more. Default: configs.",
+        ),
     ] = None,
     data: Annotated[
-        list[Path] | None, typer.Option("--data", "-d", metavar="DIR", help="PopulationSim's data. Repeat it for more.")
+        list[Path] | None,
+        typer.Option(
+            "--data", "-d", metavar="DIR", help="A folder of PopulationSim's data. Repeat it for more. Default: data."
+        ),
     ] = None,
     settings: Annotated[
-        str | None, typer.Option("--settings", "-s", metavar="FILE", help="PopulationSim's settings file.")
+        str | None,
+        typer.Option(
+            "--settings",
+            "-s",
+            metavar="FILE",
+            help="The name of PopulationSim's settings file. Default: settings.yaml.",
+        ),
     ] = None,
 ) -> None:
     """Turn another tool's project into a spec."""

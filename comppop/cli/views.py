@@ -12,7 +12,10 @@ from comppop.cli.results import show_result
 
 Where = Annotated[str | None, typer.Option(metavar="TEST", help="Only the units that pass this test.")]
 Level = Annotated[
-    str, typer.Option(metavar="LEVEL", help="persons, households, dwellings, buildings, or one of your own.")
+    str,
+    typer.Option(
+        metavar="LEVEL", help="The kind of unit: persons, households, dwellings, buildings, or one of your own."
+    ),
 ]
 
 
@@ -25,9 +28,19 @@ def tabulate(
     ] = None,
     where: Where = None,
     geography: Annotated[
-        str | None, typer.Option(metavar="NAME", help="zone, a parent, or a column of --areas.")
+        str | None,
+        typer.Option(
+            metavar="NAME", help="Give rows for each area of this geography: zone, a parent, or a column of --areas."
+        ),
     ] = None,
-    areas: Annotated[Path | None, typer.Option(metavar="FILE", help="Polygons, or a lookup from zones.")] = None,
+    areas: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Areas that need not nest: polygons, which count the buildings inside them, or a lookup with the "
+            "column zone and, for split zones, weight.",
+        ),
+    ] = None,
     share: Annotated[
         list[str] | None, typer.Option(metavar="TEST", help="Add the share of units that pass. Repeat it for more.")
     ] = None,
@@ -62,9 +75,13 @@ def tabulate(
 @app.command()
 def graph(
     folder: Folder,
-    household: Annotated[list[int] | None, typer.Option(metavar="ID")] = None,
-    building: Annotated[list[int] | None, typer.Option(metavar="ID")] = None,
-    zone: Annotated[list[str] | None, typer.Option(metavar="CODE")] = None,
+    household: Annotated[
+        list[int] | None, typer.Option(metavar="ID", help="Show this household. Repeat it for more.")
+    ] = None,
+    building: Annotated[
+        list[int] | None, typer.Option(metavar="ID", help="Show this building. Repeat it for more.")
+    ] = None,
+    zone: Annotated[list[str] | None, typer.Option(metavar="CODE", help="Show this zone. Repeat it for more.")] = None,
     where: Where = None,
     level: Level = "households",
     shapes: Annotated[bool, typer.Option("--shapes", help="List the commonest household shapes.")] = False,
@@ -72,7 +89,12 @@ def graph(
     explain: Annotated[bool, typer.Option("--explain", help="Say how each rule judged each --household.")] = False,
     limit: Annotated[int, typer.Option(min=1, metavar="N", help="The most rows of a list to print.")] = 20,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="A .png, .svg, .graphml or .gexf; .csv or .xlsx for a list.")
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="Write a .png, .svg, .pdf, .graphml, .gexf or .txt file instead of printing. A list goes in a "
+            ".csv, .tsv, .xlsx or .parquet file.",
+        ),
     ] = None,
 ) -> None:
     """Show households, a building or a zone as a tree, a drawing or a graph file."""
@@ -110,9 +132,17 @@ def graph(
 @app.command()
 def export(
     folder: Folder,
-    format: Annotated[str, typer.Option(metavar="urm|csv|gpkg|populationsim")],
-    out: Annotated[Path, typer.Option(metavar="PATH", help="A folder, or a .gpkg file.")],
-    mapping: Annotated[Path | None, typer.Option(metavar="FILE", help="For urm: an edited urm.toml.")] = None,
+    format: Annotated[
+        str,
+        typer.Option(
+            metavar="urm|csv|gpkg|populationsim",
+            help="URM-Microsim's tables, a CSV file for each level, one GeoPackage, or PopulationSim's files.",
+        ),
+    ],
+    out: Annotated[Path, typer.Option(metavar="PATH", help="The folder to write, or a .gpkg file.")],
+    mapping: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="For urm, an edited copy of the shipped urm.toml.")
+    ] = None,
 ) -> None:
     """Write a population for another model, a spreadsheet or GIS software."""
     show_notes(comppop.export(folder, format, out, mapping=mapping))
@@ -122,7 +152,9 @@ def export(
 @app.command()
 def report(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A population, a simulation or a crime study.")],
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: report.html in DIR.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The file to write. Default: report.html in DIR.")
+    ] = None,
 ) -> None:
     """Write a report as one HTML file that works offline."""
     print(f"Wrote {comppop.report(folder, out)}")

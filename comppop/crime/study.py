@@ -42,18 +42,44 @@ _TABLES = ("estimates", "comparison", "coefficients", "calibration", "books")
 
 @dataclass(frozen=True, repr=False)
 class CrimeStudy:
-    """The result of `comppop.estimate_crime`. docs/crime.md describes each table; those that do not apply are empty."""
+    """The result of `comppop.estimate_crime`. The tables that do not apply are empty.
+
+    A stored study has each table as a CSV file of the same name.
+    """
 
     estimates: pd.DataFrame
+    """Prevalence, victims and, from counts, incidence, for every geography and group, with 95% intervals."""
+
     comparison: pd.DataFrame
+    """The scenario less its baseline, on the same resamples."""
+
     coefficients: pd.DataFrame
+    """The coefficients of each crime's regression."""
+
     calibration: pd.DataFrame
+    """The regression's predictions for respondents who were held out in five folds, beside their outcomes."""
+
     notes: list[str]
+    """What was assumed, and any warnings."""
+
     simulation: "Simulation | None" = None
+    """The run year by year, if the scenario has `[over_time]`."""
+
     books: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """For each change of risk and each zone: the treated, the victims spared, those displaced to it, and the net
+    change.
+    """
+
     recorded: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The estimated rates beside the recorded ones, by area."""
+
     agreement: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The rank correlations of the estimated and recorded rates, by type of crime."""
+
     sources: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The last simulated year's difference in expected victims, split into the `numbers` exposed, their `composition`,
+    and `place`. Place is any treatment, and the terms of place.
+    """
 
     def __repr__(self) -> str:
         return f"<CrimeStudy of {', '.join(self.estimates['crime'].unique())}>"
@@ -74,8 +100,19 @@ def estimate_crime(
 ) -> CrimeStudy:
     """Estimate victimisation by area and group, and compare any what-ifs with the baseline.
 
-    `seed` and `bootstrap`, the number of resamples of the survey, replace the scenario's. 0 gives no intervals.
-    `workers`, `backend` and `scheduler` are as for `build`, and run rebuilds and the replicates over time.
+    Args:
+        scenario: The TOML file of a crime scenario.
+        population: A population, or the folder that holds one.
+        out: A folder to store the study in. Without one, it is kept in memory.
+        data: The folder that the file's input paths start from. By default, the file's own.
+        seed: The seed of the random numbers, in place of the file's.
+        bootstrap: The number of resamples of the survey, in place of the scenario's. 0 gives no intervals.
+        workers: How many tasks to work on at once, in rebuilds and in the replicates over time. By default, one for
+            each core.
+        backend: What the tasks run on: `threads` (the default), `processes` or `dask`. It never changes the result.
+            With `processes`, a script must start its work under `if __name__ == "__main__":`.
+        scheduler: The address of a Dask scheduler on a network that you trust, or a `distributed.Client`.
+        progress: A function to call with the name of a stage, how much of it is done, and how much there is.
     """
     path, population, data = Path(scenario), opened(population), Path(data) if data else None
     if min(seed or 0, bootstrap or 0) < 0:

@@ -17,10 +17,15 @@ _MOST_GIVEN, _QUANTILES = 3, 8
 
 
 def suggest_order(sample: str | Path, attributes: Sequence[str], *, weight: str | None = None) -> pd.DataFrame:
-    """An order for a chain, with what to draw each attribute `given`.
+    """Suggest the order in which a chain should draw attributes, with what to draw each one `given`.
 
     The attribute that tells most about the others comes first. Each next one is the best explained by up to three
     before it. `explained` is the share of its entropy that they remove, less Akaike's penalty for their cells.
+
+    Args:
+        sample: A file of sample records.
+        attributes: The columns to put in order.
+        weight: The column of sample weights. By default, every record weighs the same.
     """
     path = Path(sample)
     read = read_sample(Files(path.parent), Sample(file=path.name, weight=weight))

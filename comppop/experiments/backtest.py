@@ -29,17 +29,18 @@ def backtest(
     *,
     data: str | Path | None = None,
 ) -> pd.DataFrame:
-    """Each forecast's mean absolute error over the areas, for each measure.
+    """Compare a run with a later table, and return each forecast's mean absolute error over the areas.
 
-    `scaled_error` is after scaling the forecast to the observed mean, which leaves only the pattern over areas.
-    `ratio` is that beside no change's, so below 1 is better than assuming that nothing changes.
+    There is a row for each measure and forecast. `scaled_error` is the `error` after scaling the forecast to the
+    observed mean, which leaves only the pattern over areas. `ratio` divides that by no change's, so below 1 is better
+    than assuming that nothing changes.
 
     Args:
         run: A simulation's folder, or a population that it stored.
         spec: A TOML file that names the later table and the measures.
-        population: The population that the run began from.
-        out: A file to write the table to as well.
-        data: The folder that the spec's paths start from. By default, its own.
+        population: The population that the run began from, or its folder.
+        out: A file to write the table to as well: .csv, .tsv, .xlsx or .parquet.
+        data: The folder that the file's input paths start from. By default, the file's own.
     """
     path, base = Path(spec), opened(population)
     final = (

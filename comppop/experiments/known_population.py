@@ -26,13 +26,36 @@ Method = Literal["optimisation", "ipf", "reconstruction", "sample-free", "random
 
 
 class Experiment(Model):
+    """An experiment, which `comppop experiment` reads, compares the methods on a population that is known.
+
+    It takes the population as the truth, derives tables and samples from it, rebuilds it by each method, and scores the
+    full cross-table of its attributes by zone.
+    """
+
     level: str
+    """The level of the population to rebuild, such as `"households"`."""
+
     attributes: dict[str, Expression] = Field(min_length=1)
+    """The attributes to rebuild, by name. Each is an expression whose values are its categories, and each must be in a
+    table.
+    """
+
     tables: list[Annotated[list[str], listed]] = Field(min_length=1)
+    """The tables by zone that the methods are given. Each is a list of the attributes that it crosses."""
+
     samples: list[Annotated[float, Field(gt=0, le=1)]] = [0.01, 0.05, 0.2]
+    """The sizes of sample to try, as shares of the population."""
+
     methods: list[Method] = list(get_args(Method))
+    """The methods to compare. They are combinatorial optimisation, IPF reweighting, reconstruction with the sample,
+    reconstruction with no sample, and attributes drawn at random.
+    """
+
     runs: int = Field(2, ge=1)
+    """How many times each method is run on each size of sample."""
+
     seed: int = 0
+    """The seed of the samples and of the builds."""
 
     @model_validator(mode="after")
     def _tables_have_the_attributes(self) -> Self:
@@ -51,10 +74,15 @@ def experiment(
     *,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Derive tables and samples from a population, rebuild it by each method, and score each run.
+    """Derive tables and samples from a population, rebuild it by each method, and return a row of scores for each run.
 
     The scores are over the zones by every combination of the attributes. `table_sae` is over the derived tables alone.
-    They are also written to `out`, as for `tabulate`.
+
+    Args:
+        population: The population to take as the truth, or its folder.
+        spec: The TOML file of the experiment.
+        out: A file to write the scores to as well: .csv, .tsv, .xlsx or .parquet.
+        progress: A function to call with the name of a stage, how much of it is done, and how much there is.
     """
     population, plan = opened(population), load_toml(Path(spec), Experiment)
     if out is not None:

@@ -64,15 +64,16 @@ def estimate_rates(
     population: Population | str | Path | None = None,
     data: str | Path | None = None,
 ) -> str:
-    """The text of a scenario whose rates are estimated from the user's data, with their sample sizes.
+    """Return the text of a mobility scenario whose rates are estimated from your data, with their sample sizes.
 
     Args:
         source: A spec with `[households.sample]` and `[households.members]`, or a population.
-        out: A file to write the text to as well.
+        out: A TOML file to write the text to as well.
         events: A TOML file that says which columns record the events. By default, a shipped one that fits.
-        flows: A file of moves between areas, with `from`, `to` and `count`, to fit the distance decay to.
+        flows: A file of moves between the areas of any one geography, with the columns `from`, `to` and `count`.
+            `distance_decay` is fitted to it by maximum likelihood.
         population: The population whose areas those are. By default, the source.
-        data: The folder that a spec's paths start from.
+        data: The folder that a spec's input paths start from. By default, the spec's own.
     """
     source = opened(source) if isinstance(source, Population) or Path(source).is_dir() else source
     sample, draft = linked_sample(source, "persons", data), _Draft()

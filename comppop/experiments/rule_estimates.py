@@ -29,13 +29,14 @@ def estimate_rules(
     members: str = "persons",
     data: str | Path | None = None,
 ) -> str:
-    """The text of a rule file, with its shares, bands and odds estimated from linked units.
+    """Return the text of a rule file, with its shares, bands and odds estimated from linked units.
 
     Args:
         rules: A rule file, or the name of a shipped one.
         source: A population, or a spec with `[households.sample]` and `[households.members]`.
-        out: A file to write the text to as well.
+        out: A TOML file to write the text to as well.
         members: In a population, the level whose link is measured.
+        data: The folder that a spec's input paths start from. By default, the spec's own.
     """
     path = find_rules(str(rules), Path())
     source = opened(source) if isinstance(source, Population) or Path(source).is_dir() else source

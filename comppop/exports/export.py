@@ -21,7 +21,11 @@ def export(
     """Write a population for another tool, and return notes on anything that it lacks.
 
     Args:
-        format: `gpkg` writes one file. The others write a folder of CSV files.
+        population: A population, or the folder that holds one.
+        format: `csv` writes a file for each level. `gpkg` writes one GeoPackage, with layers of zones and buildings and
+            a table for each other level. `populationsim` writes PopulationSim's files, and `urm` writes the six tables
+            of URM-Microsim.
+        out: The folder to write or, for `gpkg`, the file.
         mapping: For `urm`, an edited copy of the shipped `urm.toml`.
     """
     if format not in FORMATS:

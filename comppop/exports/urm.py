@@ -32,25 +32,54 @@ _LEVELS = {
 
 
 class Attribute(Model):
-    """`value` is an expression. The first of `cases` that holds gives the code, or else `codes` does."""
+    """One column of a URM-Microsim table. If the population lacks what it reads, it is left blank and named."""
 
     value: Expression | None = None
+    """The attribute's value, as an expression over the population. For `date_of_birth` it is the age, and the day is
+    drawn at random.
+    """
+
     where: Expression = "true"
+    """A test for the units that have the attribute. It is blank for the rest."""
+
     cases: dict[str, Expression] = {}
+    """A test for each code. The first that holds gives the code, ahead of `codes`."""
+
     codes: dict[str, Annotated[list[Label], listed]] = {}
+    """Each code, with the labels or bands of `value` that it stands for. Without `codes` or `cases`, the value is
+    written as it is.
+    """
 
     def trees(self) -> list[Node]:
         return [parse(text) for text in (self.value, self.where, *self.cases.values()) if text]
 
 
 class Mapping(Model):
+    """A mapping says how a population's columns become the attributes of URM-Microsim.
+
+    `comppop export --format urm` uses the shipped `urm.toml`, unless `--mapping` names an edited copy.
+    """
+
     description: str = ""
+    """A few words on the mapping, and on where its codes come from."""
+
     individuals: dict[str, Attribute] = Field(min_length=1)
+    """The columns of the table of individuals, by name. They read the persons."""
+
     households: dict[str, Attribute] = Field(min_length=1)
+    """The columns of the table of households, by name."""
+
     dwellings: dict[str, Attribute] = Field(min_length=1)
+    """The columns of the table of dwellings, by name."""
+
     buildings: dict[str, Attribute] = Field(min_length=1)
+    """The columns of the table of buildings, by name."""
+
     blocks: dict[str, Attribute] = Field(min_length=1)
+    """The columns of the table of blocks, by name. A block is a building's parcel, so they read the buildings."""
+
     zones: dict[str, Attribute] = Field(min_length=1)
+    """The columns of the table of zones, by name."""
 
 
 def urm_tables(population: Population, mapping: Path | None) -> tuple[dict[str, pd.DataFrame], list[str]]:

@@ -19,7 +19,11 @@ _FIRST = ("head", "partner", "child")
 
 
 def household_shapes(population: Population | str | Path) -> pd.DataFrame:
-    """Each mix of relations, commonest first, with its count, its share and an example household."""
+    """List each mix of relations, commonest first, with its count, its share and an example household.
+
+    Args:
+        population: A population whose persons have a `relation` and a household, or its folder.
+    """
     population = opened(population)
     relation = pd.Categorical(Scope(population.persons).column(Name("relation")))
     names, households = [*relation.categories, "(missing)"], population.households
@@ -51,7 +55,12 @@ def _compiled(population: Population, level: str, rows: np.ndarray | None = None
 
 
 def breaking(population: Population | str | Path, rule: str) -> pd.DataFrame:
-    """The groups in which a hard rule or an expectation is false, or a distribution's value is in no band."""
+    """List the groups in which a hard rule or an expectation is false, or a distribution's value is in no band.
+
+    Args:
+        population: A population that was linked by rules, or its folder.
+        rule: The rule's name.
+    """
     population, names = opened(population), []
     if not population.manifest["rules"]:
         raise InputError("this population has no rules", "Use one as it was built, with a link.")
@@ -69,7 +78,12 @@ def breaking(population: Population | str | Path, rule: str) -> pd.DataFrame:
 
 
 def judge(population: Population | str | Path, household: int) -> pd.DataFrame:
-    """How each rule judged one household: its members, and its dwelling."""
+    """Say how each rule judged one household's members and its dwelling, with a row for each rule.
+
+    Args:
+        population: A population that was linked by rules, or its folder.
+        household: The `household_id`.
+    """
     population, verdicts = opened(population), []
     rows = np.flatnonzero(population.households["household_id"] == household)
     if not len(rows) or not population.manifest["rules"]:

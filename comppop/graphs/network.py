@@ -36,9 +36,19 @@ def graph(
     where: str | None = None,
     level: str = "households",
 ) -> "nx.DiGraph":
-    """The chosen units, all that they hold and all that holds them. `where` is a test on the units of `level`.
+    """Return the chosen units, all that they hold and all that holds them, as a NetworkX graph.
 
-    Nodes are named like `person 12`. Nodes and edges have a `type`; nodes also have their columns.
+    Nodes are named like `person 12`, and have their columns. Nodes and edges have a `type`. The edges are `member_of`,
+    `lives_in`, `part_of` and, from each person's `relation` to the head, `partner_of`, `parent_of`, `grandparent_of`
+    and `relative_of`.
+
+    Args:
+        population: A population, or the folder that holds one.
+        household: The id of a household to choose, or several.
+        building: The id of a building to choose, or several.
+        zone: The code of a zone to choose, or several.
+        where: A test that chooses units of `level`.
+        level: The level that `where` reads.
     """
     import networkx as nx
 

@@ -12,7 +12,13 @@ _SUFFIXES = (".png", ".svg", ".pdf", ".graphml", ".gexf", ".txt")
 
 
 def write_graph(graph: nx.DiGraph, out: str | Path) -> None:
-    """Draw a graph from `comppop.graph` (.png, .svg, .pdf), or write it as .graphml, .gexf or a .txt tree."""
+    """Draw a graph, or write it for another tool.
+
+    Args:
+        graph: A graph from `comppop.graph`. A drawing holds up to 400 homes.
+        out: The file, whose name chooses the format: .png, .svg or .pdf for a drawing, .graphml or .gexf for a graph
+            file, or .txt for a tree. In GEXF an edge's type is its `kind`.
+    """
     suffix = Path(out).suffix.lower()
     with result_file(out, [], _SUFFIXES) as draft:
         if suffix == ".txt":

@@ -22,14 +22,16 @@ from comppop.store.populations import opened
 class MobilityModel(City):
     """A `City` whose `processes` are those of the residential mobility model.
 
-    Making one anchors it to its base year, which takes as long as about ten years of running. A continued run
-    keeps the anchoring that it has.
+    Making one anchors it to its base year, which takes as long as about ten years of running. A continued run keeps the
+    anchoring that it has.
 
     Args:
-        scenario: A TOML file. Without one, the shipped defaults.
-        seed: Replaces the scenario's seed, or that of a run being continued.
-        rng: As for `City`.
-        agents: As for `City`.
+        population: A population with persons, households, dwellings and buildings, or the folder that holds one.
+        scenario: The TOML file of a mobility scenario. Without one, the shipped defaults are used.
+        seed: The seed of the random numbers, in place of the scenario's or that of a run being continued.
+        rng: Mesa's name for the seed. It may be a NumPy generator, from which a seed is drawn.
+        agents: Subclasses of `Person`, `Household`, `Dwelling` or `Building` to use in their place. Every unit of those
+            levels is in `agents` from the start.
     """
 
     def __init__(

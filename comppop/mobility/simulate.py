@@ -34,12 +34,24 @@ def simulate(
     resume: bool = False,
     progress: Progress | None = None,
 ) -> Simulation:
-    """Run the mobility model. To continue a run, give its `final` population.
+    """Age and move a city year by year with the mobility model.
 
     If the scenario names a `baseline`, both are run on the same random numbers, and compared.
-    `years`, `seed`, `replicates` and `every` replace the scenario's own. The event log is kept only in `out`.
-    `workers`, `backend` and `scheduler` are as for `build`, and run the housing markets or else the replicates.
-    With `resume`, a run into `out` that was cut short carries on from its last finished year.
+
+    Args:
+        scenario: The TOML file of a mobility scenario.
+        population: A population with all four levels, or its folder. To continue a run, give its `final` population.
+        out: A folder to store the results in. The log of events is kept only there.
+        years: The number of years, in place of the scenario's.
+        seed: The seed of the random numbers, in place of the scenario's or that of a run being continued.
+        replicates: The number of runs, in place of the scenario's.
+        every: Also store the population of every Nth year in `out`.
+        workers: How many housing markets, or else replicates, to run at once. By default, one for each core.
+        backend: What the tasks run on: `threads` (the default), `processes` or `dask`. It never changes the result.
+            With `processes`, a script must start its work under `if __name__ == "__main__":`.
+        scheduler: The address of a Dask scheduler on a network that you trust, or a `distributed.Client`.
+        resume: Whether to carry on, from its last finished year, with a run into `out` that was cut short.
+        progress: A function to call with the name of a stage, how much of it is done, and how much there is.
     """
     setup, population = Setup.load(scenario), opened(population)
     plan = setup.scenario

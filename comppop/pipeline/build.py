@@ -50,15 +50,16 @@ def build(
     """Build the population that a spec describes.
 
     Args:
-        spec: The TOML file.
+        spec: The TOML file of the spec.
         out: The folder to store it in. Without one, it is kept in memory.
-        data: The folder that the spec's input paths start from. By default, the spec's own.
-        seed: Replaces the spec's seed.
-        workers: How many areas to work on at once. By default, one for each core. It never changes the result.
-        backend: `threads` (the default), `processes` or `dask`. Nor does this.
-        scheduler: The address of a Dask scheduler, or a `distributed.Client`.
-        resume: Carry on with a build into `out` that was cut short.
-        progress: Called with the name of a stage, how much of it is done, and how much there is.
+        data: The folder that the file's input paths start from. By default, the file's own.
+        seed: The seed of the random numbers, in place of the file's.
+        workers: How many tasks to work on at once. By default, one for each core. It never changes the result.
+        backend: What the tasks run on: `threads` (the default), `processes` or `dask`. It never changes the result.
+            With `processes`, a script must start its work under `if __name__ == "__main__":`.
+        scheduler: The address of a Dask scheduler on a network that you trust, or a `distributed.Client`.
+        resume: Whether to carry on with a build into `out` that was cut short.
+        progress: A function to call with the name of a stage, how much of it is done, and how much there is.
 
     Raises:
         InputError: If the input cannot be used. Nothing is written.

@@ -20,10 +20,14 @@ from comppop.validation.shares import unreachable
 
 
 def check(spec: str | Path, *, data: str | Path | None = None) -> pd.DataFrame:
-    """A row for each finding: its `severity`, `file`, `place`, `problem` and `mend`.
+    """List every problem with a spec and its files, without building anything.
 
-    An `error` stops a build. A `warning` does not, but costs fit or changes a count.
-    A `note` says what was assumed in reading.
+    Each row has a `severity`, `file`, `place`, `problem` and `mend`. An `error` stops a build. A `warning` does not,
+    but costs fit or changes a count. A `note` says what was assumed in reading.
+
+    Args:
+        spec: The TOML file of the spec.
+        data: The folder that the file's input paths start from. By default, the file's own.
     """
     faults, plan, ready = Faults(), None, None
     with faults:

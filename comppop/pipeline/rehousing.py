@@ -30,9 +30,19 @@ def rehouse(
     scheduler: Any = None,
     progress: Progress | None = None,
 ) -> Population:
-    """House a population's households by a spec's `[stock]`, `[geography]` and `[households.link]`.
+    """Rebuild and relink the dwellings and buildings of a population, keeping its persons and households.
 
-    `workers`, `backend` and `scheduler` are as for `build`.
+    Args:
+        population: A population, or the folder that holds one.
+        spec: A spec, of which `[stock]`, `[geography]` and `[households.link]` are used.
+        out: A new folder to store the result in. Without one, it is kept in memory.
+        data: The folder that the file's input paths start from. By default, the file's own.
+        seed: The seed of the random numbers, in place of the file's.
+        workers: How many tasks to work on at once. By default, one for each core. It never changes the result.
+        backend: What the tasks run on: `threads` (the default), `processes` or `dask`. It never changes the result.
+            With `processes`, a script must start its work under `if __name__ == "__main__":`.
+        scheduler: The address of a Dask scheduler on a network that you trust, or a `distributed.Client`.
+        progress: A function to call with the name of a stage, how much of it is done, and how much there is.
     """
     old = opened(population)
     if WEIGHT in old.households:

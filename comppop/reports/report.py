@@ -41,7 +41,12 @@ def _parts(source: Population | str | Path) -> list[Part]:
 
 
 def report(source: Population | str | Path, out: str | Path | None = None) -> Path:
-    """Write the report on a population, a simulation or a crime study. By default it goes in that folder."""
+    """Write a report as one HTML file that works offline, and return its path.
+
+    Args:
+        source: A population, or the folder of a population, a simulation or a crime study.
+        out: The file to write. By default, `report.html` in that folder. It must be given if `source` is no folder.
+    """
     import jinja2
 
     if out is None and isinstance(source, Population):
@@ -65,7 +70,12 @@ def report(source: Population | str | Path, out: str | Path | None = None) -> Pa
 
 
 def plot(source: Population | str | Path, name: str) -> Figure:
-    """One of a report's plots or maps, by its title there, such as `Age pyramid` or `Mean age`."""
+    """Return one of a report's plots or maps, as a Matplotlib figure.
+
+    Args:
+        source: A population, or the folder of a population, a simulation or a crime study.
+        name: The plot's title in the report, such as `Age pyramid` or `Mean age`.
+    """
     known: dict[str, Callable[[], Figure]] = {}
     for part in reversed(_parts(source)):
         for section in part.sections:

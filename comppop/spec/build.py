@@ -15,22 +15,44 @@ from comppop.spec.stock import Stock
 
 
 class Boundaries(Model):
+    """A spatial file with the zones' polygons."""
+
     file: str
+    """The path of a GeoPackage, GeoJSON file, shapefile or other spatial file."""
+
     zone: str | None = None
+    """The file's field of zone codes, if it is not the one that `geography.zone` names."""
+
     layer: str | None = None
+    """The layer to read, if the file has several."""
+
     optional: bool = False
+    """Whether to build without boundaries if the file is absent. A note then says that buildings have no coordinates.
+    """
 
 
 class Lookup(Source):
-    """`zone` and each parent are a column or an expression. With no `file`, parents come from the zone's own code.
-
-    `match` is the part of a zone's code that the file lists, where its rows are coarser than the zones.
-    """
+    """The coarser areas that the zones nest in, read from a file or worked out from each zone's own code."""
 
     file: str = ""
+    """The path of a file that gives each zone's parents. Without one, the parents are worked out from each zone's own
+    code, and `parents` is the only key allowed.
+    """
+
     zone: str | None = None
+    """The file's column of zone codes, or an expression that makes them, such as `"concat(STATEFP, COUNTYFP,
+    TRACTCE)"`. Without it, the column is the one that `geography.zone` names.
+    """
+
     match: Expression | None = None
+    """The part of a zone's code to look up, if the file lists areas that are coarser than the zones. For example,
+    `"prefix(zone, 11)"` looks up a US block group by its tract.
+    """
+
     parents: dict[str, str]
+    """Each coarser geography's name, with the column or expression that gives its codes, as in `{ ward = "WARD", county
+    = "prefix(GEOID, 5)" }`. The geographies `zone` and `region` are always there, so a parent cannot have those names.
+    """
 
     @model_validator(mode="after")
     def _file_if_needed(self) -> Self:
@@ -40,16 +62,41 @@ class Lookup(Source):
 
 
 class Attributes(Source):
+    """A file with a row for each zone, whose columns become the zones' own attributes.
+
+    A zone that the file lacks has missing values, with a note. A table of medians or other figures that are not counts
+    belongs here.
+    """
+
     zone: str | None = None
+    """The file's column of zone codes, if it is not the one that `geography.zone` names."""
 
 
 class Geography(Model):
+    """The zones, and the areas that they nest in."""
+
     zone: str = ZONE
+    """The column of zone codes, in every file that does not name its own."""
+
     select: Expression | None = None
+    """A test that picks the zones to build. It can read `zone`, the parents and the attributes. Codes are text, so
+    quote them. Every table, boundary and parcel is cut to the picked zones, and a note says how many were left out. If
+    a table counts an area of which only a part is picked, the build stops, because that count cannot be shared out.
+    """
+
     numbered: bool = False
+    """Whether a table that lacks the column of zone codes has a row for each zone. The zones are then numbered from 1,
+    so every such table must list them in the same order.
+    """
+
     lookup: Lookup | None = None
+    """Adds coarser geographies, such as wards or counties."""
+
     attributes: Attributes | None = None
+    """Gives the zones columns of their own."""
+
     boundaries: Boundaries | None = None
+    """Gives the zones' polygons, which are needed for maps and to place buildings."""
 
     @property
     def names(self) -> list[str]:
@@ -63,26 +110,85 @@ class Geography(Model):
 
 
 class Search(Model):
+    """How a sample is fitted to its tables."""
+
     objective: Literal["tae", "rsszm"] = "tae"
+    """What the search makes small: the total absolute error, `"tae"`, or Huang and Williamson's modified relative sum
+    of squared Z scores, `"rsszm"`.
+    """
+
     method: Literal["annealing", "hill-climbing", "ipf"] = "annealing"
+    """How records are chosen. `"hill-climbing"` swaps records for as long as that helps, and `"annealing"` also accepts
+    worse swaps when it is stuck. `"ipf"` reweights the sample by iterative proportional fitting, and makes whole units
+    by truncate-replicate-sample.
+    """
+
     fractional: bool = False
+    """Whether to keep fractional weights, which needs `method = "ipf"`. Each record then appears once in a zone with
+    its `synthetic_weight`, if that is above 1e-8. A weighted population can be tabulated and validated, but not linked,
+    housed or simulated.
+    """
+
     restarts: int = Field(default=1, ge=0, le=1000)
+    """How many more times the search may start afresh if it has not fitted exactly. The best try is kept."""
+
     patience: int = Field(default=400, ge=1, le=10_000_000)
+    """How many fruitless swaps the search allows for each cell that is in error."""
 
 
 class LinkedSample(Model):
+    """A sample in which persons are listed with their households, to estimate a link's figures from.
+
+    Both files need the columns that the rules read. The rule file's own share counts as 20 more cases, so a thin cell
+    stays near it. Odds are tuned until the linker gives back the sample's counts, which takes some seconds. The
+    manifest has the figures that were used.
+    """
+
     sample: Sample
+    """The file of households, or other groups."""
+
     members: Members
+    """The file of their members."""
 
 
 class Link(Model):
+    """How the units of a level are placed into those of another, such as persons into households, in each zone."""
+
     rules: str
+    """The rule file. It is sought beside the spec, then under `--data`, then among the shipped ones, such as
+    `persons-into-households.toml` and `households-into-dwellings.toml`.
+    """
+
     into: str | None = None
+    """The level to join, which only `[units.NAME]` needs. Persons join households, households join dwellings, and
+    dwellings join buildings.
+    """
+
     on_violation: Literal["stop", "flag"] = "stop"
+    """What happens if a hard rule cannot be met. `"stop"` ends the build, and names the rule, the zone and the cause.
+    `"flag"` completes it, marks those groups in the column `rule_violation`, and lists them in `violations.parquet`.
+    """
+
     adjust: Literal["members", "groups", "none"] | None = None
+    """Before synthesis, each zone's counts of roles and sizes are made to fit each other by the least change. This says
+    whether to prefer changing the `"members"` or the `"groups"`, or to change `"none"`. Without it, the members are
+    preferred, and a change of over 15% and over 50 units is refused.
+    """
+
     start: str | None = None
+    """A column that members and groups share, such as `origin` in a grown population. The search sets out with each
+    member in the group that has its value.
+    """
+
     tables: list[Table] = []
+    """Tables of the linked groups, such as families by type. Each cell is a test on the group, given in `cells` or
+    `labels`, such as `"count(partner) == 1"`. They are met zone by zone, ahead of any rule's share. The cells need not
+    cover every group, and there can be 50 in all. These tables take no `of` or `sum`, and only a held-out one can be
+    for a larger geography than the zone.
+    """
+
     estimate: LinkedSample | None = None
+    """A linked sample from which to estimate the rules' shares, bands and odds, in place of the rule file's own."""
 
     @model_validator(mode="after")
     def _family_tables(self) -> Self:
@@ -101,13 +207,39 @@ class Link(Model):
 
 
 class Level(Model):
-    """One kind of unit, drawn from a sample to fit tables, or reconstructed by a chain of steps."""
+    """One kind of unit. It is drawn from a `sample` to fit `tables`, or else it is reconstructed by a `chain`.
+
+    In the headings below, `LEVEL` stands for `persons`, `households`, `dwellings`, `buildings` or `units.NAME`.
+    """
 
     sample: Sample | None = None
+    """The records that the units are drawn from."""
+
     tables: list[Table] = []
+    """The tables that the units are fitted to. A level that has a chain can have only held-out tables here."""
+
     chain: list[Step] = []
+    """Steps that make the units and draw their attributes in turn, in place of `sample` and `tables`. The first step
+    makes as many units as its first table by zone counts, or else grows them from another level. A chain holds its
+    whole level in memory.
+    """
+
     reconcile: str | None = None
+    """Where each zone's total comes from. Tables that disagree are scaled to that total and to the subtotals that they
+    share, and `adjustments.parquet` lists each change with its reason. A change of more than 1% is a warning.
+
+    Give a table's name to use that table, or `"mean"` for the mean of the tables that count every record once. With
+    `"none"` the first such table gives the total, nothing is adjusted, and `priority` settles conflicts. Without this
+    key, a one-cell table of totals is used, or else the mean, and a change of over 15% and over 50 units is refused as
+    a likely mistake.
+
+    If the chosen table has a blank in a zone, and its file has no total of its own, that zone takes the mean of the
+    tables that have no blank. The known cells of a table with a blank are a lower bound, and a mean below them is
+    raised to them. Only a total that the chosen table knows in full overrules them.
+    """
+
     link: Link | None = None
+    """Places these units into those of the level above, by rules."""
 
     @model_validator(mode="after")
     def _named_tables(self) -> Self:
@@ -129,13 +261,22 @@ class Level(Model):
 
 
 class Quarters(Model):
-    """`kind` is text for a record that is one person in group quarters, and else blank."""
+    """Which of the sample's records are people in group quarters, such as halls, care homes and prisons.
+
+    In the result they are rows of `persons` with a `quarters` and no `household_id`.
+    """
 
     kind: Expression
+    """An expression that gives the kind of quarters as text, and is blank for any other record. In a sample of whole
+    households, each such record has one person, and needs a weight above 0.
+    """
 
 
 class Persons(Level):
+    """Persons who are made by themselves, and not as the members of a sample's households."""
+
     quarters: Quarters | None = None
+    """Keeps the persons in group quarters out of the link. It needs a `sample`, and a `link` that has no `start`."""
 
     @model_validator(mode="after")
     def _linked_sample(self) -> Self:
@@ -145,8 +286,17 @@ class Persons(Level):
 
 
 class Households(Level):
+    """Households, with or without their members."""
+
     members: Members | None = None
+    """The persons of the sample's households, so that households are drawn whole. It cannot be used with `[persons]`,
+    or with a chain.
+    """
+
     quarters: Quarters | None = None
+    """Marks the sample's records that are group quarters, which are drawn together with the households. It needs
+    `members`, and a table with `of = "quarters"`.
+    """
 
     @model_validator(mode="after")
     def _counted_quarters(self) -> Self:
@@ -157,20 +307,56 @@ class Households(Level):
 
 
 class Spec(Model):
+    """A spec says what to build. It is read by `comppop build`, `check`, `rehouse` and `repopulate`.
+
+    The paths of its input files start at `--data`, or else beside the spec. Rule files are sought beside the spec, then
+    under `--data`, then among the shipped ones.
+    """
+
     name: str = ""
+    """The population's name, which reports show."""
+
     description: str = ""
+    """A few words that are shown with the results. Say here what is generated or assumed."""
+
     year: int | None = None
+    """The base year. A simulation starts from it, and parcels that were built later are left out."""
+
     seed: int = Field(0, ge=0)
+    """The seed of the random numbers. The same spec, inputs and seed give the same population. `--seed` replaces it."""
+
     geography: Geography = Geography()
+    """The zones, and the areas that they nest in."""
+
     search: Search = Search()
+    """How samples are fitted to their tables."""
+
     persons: Persons | None = None
+    """Makes persons apart from their households. A `link` then places them in households."""
+
     households: Households | None = None
+    """Makes households, and their persons too if it has `members`."""
+
     dwellings: Level | None = None
+    """Makes dwellings from a sample or a chain. Use `[stock]` instead to have them made to suit the households."""
+
     buildings: Level | None = None
+    """Makes buildings from a sample or a chain."""
+
     units: dict[str, Level] = {}
+    """Levels of your own, such as pupils or firms. Each name is a lower-case word that no table of a population has."""
+
     stock: Stock | None = None
+    """Makes dwellings and buildings to house the households, in place of `[dwellings]` and `[buildings]`."""
+
     repopulate: Literal["replace", "add"] | None = None
+    """What `comppop repopulate` does with this spec, unless `--mode` says otherwise. With `"replace"`, or without this
+    key, the zones' units are removed and the tables count their new ones. With `"add"` the units stay, and the tables
+    count only those that are added.
+    """
+
     export: Export | None = None
+    """The files that `comppop export` writes for this population."""
 
     @property
     def levels(self) -> dict[str, Level]:

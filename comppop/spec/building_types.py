@@ -32,22 +32,57 @@ Distribution = Annotated[
 
 
 class BuildingType(Model):
+    """One type of building. Its figures are used only where a household's record or a parcel does not give them."""
+
     name: str
+    """The name of the type, which also counts as one of its structures."""
+
     structures: list[Label] = []
+    """The labels of the column `structure` that mean this type. Letter case does not matter, and a label can belong to
+    only one type.
+    """
+
     substitutes: list[str] = []
+    """The names of the types that a household takes, in this order, if the parcels of its zone have no free dwelling of
+    this type. After those it takes anything.
+    """
+
     dwellings: Distribution
+    """The number of dwellings in a building."""
+
     floors: Distribution
+    """The number of floors of a building."""
+
     rooms: Distribution
+    """The number of rooms in a dwelling."""
+
     year_built: Distribution
+    """The year in which a building was built."""
+
     room_area: float = Field(gt=0)
+    """The floor space for each room, in square metres."""
+
     value_per_room: Distribution
+    """The value of a dwelling, for each of its rooms."""
+
     rent_per_room: Distribution
+    """The monthly rent of a dwelling, for each of its rooms."""
 
 
 class BuildingTypes(Model):
+    """A file of building types says what each type is like. `stock.types` names it.
+
+    The shipped one is `building-types.toml`, whose figures are all assumed.
+    """
+
     description: str = ""
+    """A few words on the types, and on where the figures come from."""
+
     rented: list[Label] = ["rented"]
+    """The labels of the column `tenure` that pay a rent. Other dwellings have a value."""
+
     type: list[BuildingType] = Field(min_length=1)
+    """The types of building."""
 
     @property
     def by_structure(self) -> dict[str, BuildingType]:

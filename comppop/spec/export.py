@@ -18,22 +18,61 @@ FileName = Annotated[str, AfterValidator(_plain_name)]
 
 
 class SyntheticFile(Model):
+    """One of PopulationSim's files of synthetic households or persons."""
+
     file: FileName
+    """The name of the file, with no folder in it."""
+
     columns: list[str] = []
+    """The sample's columns to write after the household's id and its geographies."""
 
 
 class PopulationSimFiles(Model):
+    """The files that `comppop export --format populationsim` writes.
+
+    `comppop import populationsim` fills this in from the project's settings. Without it, the export is
+    `synthetic_households.csv` and `synthetic_persons.csv`, with every column.
+    """
+
     geographies: list[str]
+    """The project's geographies, from the coarsest to the finest. The last one is the zones."""
+
     seed_geography: str
+    """The one of those geographies whose areas each have their own seed households."""
+
     seed_id: str = "hh_id"
+    """The name to give the column of seed households' ids."""
+
     household_id: str = "household_id"
+    """The name to give the column of synthetic households' ids."""
+
     integer_weight: bool = False
+    """Whether to add the column `integer_weight`, which says how many households of the zone are copies of the same
+    seed household.
+    """
+
     households: SyntheticFile | None = None
+    """The file of synthetic households."""
+
     persons: SyntheticFile | None = None
+    """The file of synthetic persons."""
+
     prefix: FileName = "final_"
+    """What the file names of `tables` begin with."""
+
     tables: list[FileName] = []
+    """PopulationSim's other tables to write. They can be `expanded_household_ids`, `incidence_table`,
+    `summary_hh_weights`, and for a geography `NAME_weights`, `trace_NAME_weights`, `summary_NAME` or
+    `summary_NAME_PARENT`.
+    """
+
     trace: dict[str, Label] = {}
+    """For each geography, the one area whose weights go in `trace_NAME_weights`."""
+
     controls: dict[str, tuple[str, str]] = {}
+    """Each of the project's controls by its target, with the names of the table and the cell that it became. The
+    summaries and the incidence table are laid out by these.
+    """
 
     @property
     def from_seed(self) -> list[str]:
@@ -66,4 +105,7 @@ class PopulationSimFiles(Model):
 
 
 class Export(Model):
+    """How the population is exported for other tools."""
+
     populationsim: PopulationSimFiles | None = None
+    """The files to write in PopulationSim's form."""

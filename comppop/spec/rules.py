@@ -19,23 +19,68 @@ _Odds = Annotated[float, Field(ge=1e-9, le=1e9)]
 
 
 class Role(Model):
+    """A part that a member can play in a group, such as head, partner or child."""
+
     where: Expression = "true"
+    """The test that a member must pass to have this role. It reads the member's own columns."""
+
     count: BandLabel = "0+"
+    """How many members of this role a group has, as a number or a band such as `"0-1"`. Up to ten roles can be limited
+    in this way.
+    """
 
 
 class Rule(Model):
+    """One rule. It has exactly one of `require`, `expect`, `distribution` and `minimise`.
+
+    Its expressions read the group as `group.COLUMN`, a role as `ROLE.COLUMN`, and everyone as `members.COLUMN`. A rule
+    applies where its `when` holds and the one-to-a-group roles that it reads are present.
+    """
+
     name: str
+    """The rule's name in results and messages. Each rule of a file has its own."""
+
     when: Expression | None = None
+    """A test for the groups that the rule applies to."""
+
     each: str | None = None
+    """A role, or `members`. The rule is then applied to every member of that role, and not once to the group."""
+
     optional: bool = False
+    """Whether to skip the rule, with a note, if a column that it reads is absent."""
+
     require: Expression | None = None
+    """A test that must hold in every group. This is a hard rule."""
+
     expect: Expression | None = None
+    """A test that holds in some of the groups that the rule applies to. Give it a `share` or `odds`."""
+
     share: float | None = Field(None, ge=0, le=1)
+    """The share of those groups in which `expect` holds. It is met across groups of zones that hold about 30,000
+    members, and a single zone varies around it. Shares that cannot all be met end in a compromise, and `rules.parquet`
+    has each as declared and as achieved.
+    """
+
     distribution: Expression | None = None
+    """A number, such as the gap between partners' ages, whose spread over the groups is given by `bands` or `odds`."""
+
     bands: dict[BandLabel, Annotated[float, Field(ge=0)]] = {}
+    """The share of the groups in each band of `distribution`, as in `{ "0-1" = 0.4, "2+" = 0.6 }`. The bands cannot
+    overlap, and the shares add up to 1.
+    """
+
     odds: _Odds | dict[BandLabel, _Odds] | None = None
+    """Makes groups likelier or rarer without fixing a share. The zones' own counts then decide the share, so odds suit
+    a city that is unlike the one they came from. With `expect`, give a number in place of `share`: 4 makes a group that
+    fails the test 4 times rarer than it would otherwise be. With `distribution`, give a table in place of `bands`: `{
+    "1" = 0.5 }` makes a group in that band half as likely.
+    """
+
     minimise: Expression | None = None
+    """A number to make as small as it can be made."""
+
     weight: float | None = Field(None, gt=0, le=100)
+    """How much `minimise` counts against the other rules. Without it, the weight is 1."""
 
     @property
     def kind(self) -> str:
@@ -78,15 +123,45 @@ class Rule(Model):
 
 
 class Rules(Model):
+    """A file of linking rules says how members are placed into groups within each zone. A spec's `link` names it.
+
+    The engine knows nothing of families or housing, so the same keys can link pupils into classes. A group that has
+    been filled has a count of its members, such as `person_count`.
+    """
+
     extends: str | None = None
+    """Another rule file to start from. This file's keys, roles and rules replace those of the same name."""
+
     without: list[str] = []
+    """The names of rules to leave out of the file that this one extends."""
+
     description: str = ""
+    """A few words on the rules, and on where their figures come from."""
+
     size: Expression | None = None
+    """How many members each group has. It is an expression for a number or a band, such as `"group.size"` or
+    `"'10-14'"`. Without it, a group can be of any size that its roles allow.
+    """
+
     max_size: int | None = Field(None, ge=1)
+    """The most members that any group can have, which closes open bands such as `6+`."""
+
     sweeps: int = Field(50, ge=1, le=100_000)
+    """The length of the search. With odds, the first three quarters of the sweeps, and at most 23, settle how many of
+    each role each group has. The rest exchange like members to bring minimised quantities down. Estimated odds make up
+    for so short a search, so estimate them again if you set this below 30.
+    """
+
     banded: list[str] = ["age"]
+    """The members' columns that may be in bands, such as `20-24`. Hard rules and the link's tables compare the middles
+    of the bands. Shares are met for values drawn evenly within them. A note says when a column is taken to be in bands.
+    """
+
     roles: dict[str, Role] = {}
+    """The roles, by name. A member takes the first that fits. A name is one word, other than `group` and `members`."""
+
     rule: list[Rule] = []
+    """The rules."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -13,10 +13,13 @@ _SHIPPED_DATA = "../../data/hamilton/"
 
 @dataclass(frozen=True)
 class Starter:
-    """A file that was written to start from, and notes on what was guessed or could not be translated."""
+    """What was written for you to start from."""
 
     path: Path
+    """The file to start from, such as a spec, or the folder that `comppop.fetch` filled."""
+
     notes: list[str]
+    """What was used, what was guessed, and what could not be translated."""
 
 
 def write_new(folder: Path, files: dict[str, bytes]) -> None:
@@ -36,7 +39,12 @@ def _holds(path: Path, content: bytes) -> bool:
 
 
 def copy_shipped(name: str, out: str | Path = ".") -> Starter:
-    """Copy a shipped scenario folder, such as `hamilton`, or a rule file, with the data that it reads."""
+    """Copy a shipped scenario or rule file, with the data that it reads, so that you can edit it.
+
+    Args:
+        name: A scenario's folder, such as `hamilton`, or a rule file, such as `mobility.toml`.
+        out: The folder to write in. Nothing in it is replaced.
+    """
     choices = {
         path.name: path for path in (*sorted(shipped("scenarios").iterdir()), *sorted(shipped("rules").glob("*.toml")))
     }

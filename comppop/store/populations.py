@@ -116,8 +116,9 @@ def load(
     """Open a stored population. A table is read when it is first used.
 
     Args:
-        zones: Only these zones, or the zones of these coarser areas.
-        columns: Only these columns of each level that has them, and the keys.
+        folder: The folder that a build wrote, or the `final` folder of a simulation.
+        zones: Read only these zones, or the zones of these coarser areas.
+        columns: Read only these columns of each level that has them, and the keys.
     """
     folder = Path(folder).absolute()
     manifest = read_manifest(folder) or {}

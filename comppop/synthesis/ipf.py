@@ -14,30 +14,40 @@ from comppop.grouping import components, sum_rows
 
 @dataclass(frozen=True)
 class Margin:
-    """Known totals over some axes of a table.
-
-    Args:
-        axes: The table's axes that `totals` runs over, in its own order.
-        totals: May be fractional, and NaN where unknown. An extra first dimension gives totals for each zone.
-        groups: For an axis that `totals` has in coarser categories, the coarse category of each fine one.
-        name: Used in reports of conflicts.
-    """
+    """Known totals over some axes of a table, for `comppop.ipf`."""
 
     axes: int | Sequence[int]
+    """The table's axes that `totals` runs over, in its own order."""
+
     totals: ArrayLike
+    """The totals. They may be fractional, and NaN where unknown. An extra first dimension gives totals for each zone.
+    """
+
     groups: Mapping[int, Sequence[int]] = field(default_factory=dict)
+    """For an axis that `totals` has in coarser categories, the coarse category of each fine one."""
+
     name: str = ""
+    """The margin's name in reports of conflicts."""
 
 
 @dataclass(frozen=True)
 class IPFResult:
-    """`error` is the largest gap to any margin, and `iterations` the most that any zone took."""
+    """The result of `comppop.ipf`."""
 
     table: np.ndarray
+    """The fitted table. It has a first dimension of zones if the seed or any margin has one."""
+
     converged: bool
+    """Whether every margin was met within the tolerance, in every zone."""
+
     iterations: int
+    """The most passes over the margins that any zone took."""
+
     error: float
+    """The largest gap that is left between a margin and its totals."""
+
     conflicts: list[str]
+    """A sentence for each set of margins that cannot hold together."""
 
 
 @njit(cache=True, nogil=True)
@@ -83,11 +93,12 @@ def stack_margins(cells: list[np.ndarray], totals: list[np.ndarray]) -> tuple[np
 def ipf(
     seed: ArrayLike, margins: Sequence[Margin], *, by_zone: bool = False, tolerance: float = 1e-8, rounds: int = 1000
 ) -> IPFResult:
-    """Scale a table until it meets its margins, keeping the seed's interactions.
+    """Scale a table by iterative proportional fitting until it meets its margins, keeping the seed's interactions.
 
     Args:
         seed: The starting table. Its zeros are structural, and stay zero.
-        margins: They may overlap. If any has totals for each zone, the result has a table for each zone.
+        margins: The totals to meet, which may overlap. If any has totals for each zone, the result has a table for each
+            zone.
         by_zone: Whether the seed, too, has a first dimension of zones. Axes are counted after it.
         tolerance: The largest gap allowed between a margin and its totals.
         rounds: The most passes over the margins.

@@ -19,7 +19,15 @@ from comppop.validation.cells import fit_rows, join_fit_rows
 
 
 class HeldOut(Model):
+    """Tables that a population was not fitted to, which `comppop validate --held-out` scores it against.
+
+    The paths of its input files start at `--data`, or else beside this file.
+    """
+
     tables: dict[str, list[Table]]
+    """The tables for each level, by the level's name, as in `[[tables.households]]`. Their cells can read the linked
+    members, as in `"any(members.relation == 'child')"`.
+    """
 
 
 def held_out_fit(population: Population, path: Path, data: Path | None, notes: list[str]) -> pd.DataFrame:

@@ -25,24 +25,58 @@ from comppop.validation.statistics import TABLE
 
 @dataclass(frozen=True, repr=False)
 class Validation:
-    """The result of `comppop.validate`. docs/validation.md describes each table."""
+    """The result of `comppop.validate`. The tables that do not apply are empty."""
 
     verdict: str
+    """The main findings, in a few sentences."""
+
     summary: pd.DataFrame
+    """The statistics of `tables` for each table as a whole, with the mean correlation over its areas."""
+
     zones: pd.DataFrame
+    """The statistics of `tables` for each area as a whole."""
+
     tables: pd.DataFrame
+    """For each table and area: TAE, SAE, SRMSE, SSZ, RSSZ, Freeman-Tukey, and the non-fitting cells. A table is
+    non-fitting if its RSSZ is above 1. `sae` divides by the census total, and `sae_of_built` by the built one.
+    """
+
     cells: pd.DataFrame
+    """Each cell's error, Z and modified Z. A cell is non-fitting if Z is beyond 1.96 either way, and poorly fitting if
+    it still is with the count one higher or lower.
+    """
+
     sae_classes: pd.DataFrame
+    """The number of areas in each class of standardised absolute error, as in SimCrime's table 9."""
+
     bounds: pd.DataFrame
+    """The lowest error that is possible, beside that of the population."""
+
     causes: pd.DataFrame
+    """Why that lowest error is not zero."""
+
     samples: pd.DataFrame
+    """How heavily the build leans on few records, as Kish's effective sample size."""
+
     links: pd.DataFrame
+    """Checks of family types, parents' ages, families in the labour force and income, after Ryan (2008, 4.5.3). They
+    read `relation`, `age`, `sex`, `employment`, `income` and `income_band`.
+    """
+
     replicates: pd.DataFrame
+    """Over the replicates, the mean fit and the fit of the mean."""
+
     replicate_cells: pd.DataFrame
+    """Over the replicates, each cell's mean and 95% range."""
+
     _inputs: Inputs = field(default=(), compare=False)
 
     def save(self, out: str | Path) -> None:
-        """Write each table as CSV in a folder."""
+        """Write each table as a CSV file.
+
+        Args:
+            out: The folder to write.
+        """
         tables = {f.name: getattr(self, f.name) for f in fields(self)[1:-1]}
         write_tables(tables, Path(out), {"verdict": self.verdict}, self._inputs)
 
@@ -61,11 +95,15 @@ def validate(
 ) -> Validation:
     """Measure a population's fit, find the best possible, and check its links.
 
+    For a simulated population, it checks the hierarchy, the families and the hard rules that first linked it.
+
     Args:
+        population: A population, or the folder that holds one.
         by: A coarser geography to add the tables up to.
-        against: The tables as given, or as reconciled. The bound is always for those given.
-        held_out: A TOML file of further tables, whose paths start at `data` or else beside it.
-        replicates: Other builds of the same spec.
+        against: Whether to score against the tables as given, or as reconciled. The bound is always for those given.
+        held_out: A TOML file of further tables to score against.
+        data: The folder that the paths in `held_out` start from. By default, that file's own.
+        replicates: Other builds of the same spec, or their folders.
     """
     population = opened(population)
     notes: list[str] = []

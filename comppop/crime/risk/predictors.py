@@ -21,6 +21,10 @@ def rank_predictors(scenario: str | Path, *, data: str | Path | None = None) -> 
     `explained` is the share of the weighted deviance, less Akaike's penalty. `p` allows for the weights by Kish's size.
     `step` is the order in which a forward stepwise search takes the terms, and is missing for those that it leaves.
     `held_out` is the share of held-out respondents' deviance that the terms up to that step explain.
+
+    Args:
+        scenario: The TOML file of a crime scenario.
+        data: The folder that the file's input paths start from. By default, the file's own.
     """
     plan, survey, _ = open_scenario(Path(scenario), Path(data) if data else None)
     rows = []

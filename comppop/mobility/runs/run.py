@@ -38,16 +38,39 @@ class Simulation:
     """The result of `comppop.simulate`. All but the comparisons and `drift` are of the scenario's first replicate."""
 
     final: Population
+    """The population of the last year. Simulate it again to continue the run."""
+
     summary: pd.DataFrame
+    """Each year's measures for the city, and its books: every person, household and dwelling gained or lost."""
+
     zones: pd.DataFrame
+    """Each year's measures by zone."""
+
     flows: pd.DataFrame
+    """The moves between zones."""
+
     movers: pd.DataFrame
+    """The last year's movers, by age and tenure."""
+
     alignment: pd.DataFrame
+    """What each aligned event and control total wanted, and what it got."""
+
     comparison: pd.DataFrame
+    """The scenario, its baseline and their difference, with a 95% t interval over the replicates. The interval covers
+    chance, and not error in the rates.
+    """
+
     notes: list[str]
+    """What was assumed, and any warnings."""
+
     areas: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Each year's measures by each coarser geography."""
+
     area_comparison: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The same comparison with the baseline, by area."""
+
     drift: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The baseline's first and last years, for the city and for the spread over its zones."""
 
     def __repr__(self) -> str:
         return f"<Simulation to {self.summary['year'].iloc[-1]}: {self.final!r}>"

@@ -25,7 +25,15 @@ def add_attributes(
     data: str | Path | None = None,
     seed: int | None = None,
 ) -> Population:
-    """A population with more columns, drawn by the steps of a TOML file. The one given is left as it is."""
+    """Return a population with more columns, drawn by the steps of a TOML file. The one given is left as it is.
+
+    Args:
+        population: A population, or the folder that holds one.
+        spec: The TOML file of additions.
+        out: A new folder to store the result in. Without one, it is kept in memory.
+        data: The folder that the file's input paths start from. By default, the file's own.
+        seed: The seed of the random numbers, in place of the file's.
+    """
     population, path = opened(population), Path(spec)
     check_ahead(out, "population", [population, path])
     additions, files = load_toml(path, Additions), Files(Path(data or path.parent))

@@ -50,11 +50,19 @@ def repopulate(
     """Rebuild the zones that a spec's tables cover, or add to them. Every other zone keeps its rows and ids.
 
     Args:
-        spec: The TOML file of a build.
-        zones: Only these zones, or the zones of these coarser areas.
-        mode: `replace` or `add`. By default, the spec's `repopulate`, or else `replace`.
-
-    The other arguments are as for `build`. The population that is given is left as it is.
+        population: A built population, or its folder. It is left as it is, and cannot be the result of a simulation.
+        spec: The TOML file of a spec.
+        out: A new folder to store the result in. Without one, it is kept in memory.
+        zones: Change only these zones, or the zones of these coarser areas. A code that both have means the zone.
+        mode: With `replace`, the zones' units are removed and the tables count their new ones. With `add`, the units
+            stay and the tables count only those that are added. By default, the spec's `repopulate`, or else `replace`.
+        data: The folder that the file's input paths start from. By default, the file's own.
+        seed: The seed of the random numbers, in place of the file's.
+        workers: How many tasks to work on at once. By default, one for each core. It never changes the result.
+        backend: What the tasks run on: `threads` (the default), `processes` or `dask`. It never changes the result.
+            With `processes`, a script must start its work under `if __name__ == "__main__":`.
+        scheduler: The address of a Dask scheduler on a network that you trust, or a `distributed.Client`.
+        progress: A function to call with the name of a stage, how much of it is done, and how much there is.
     """
     old, path = opened(population), Path(spec)
     if mode not in (None, *_MODES):

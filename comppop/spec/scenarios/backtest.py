@@ -11,25 +11,46 @@ class ZoneTable(Source):
     """A file with a row for each area."""
 
     zone: str = ZONE
+    """The file's column of area codes."""
 
 
 class Earlier(ZoneTable):
-    """Persons by age, as long before the base year as the run is long."""
+    """A table of persons by age, from as many years before the base year as the run is long."""
 
     ages: dict[BandLabel, Expression] = Field(min_length=3)
+    """Each band of age, with an expression over the file's columns for its number of persons."""
 
 
 class Observed(Measure):
-    """A measure of the population, and the same figure as an expression over the later table's columns."""
+    """A measure of the population, with the same figure as the later table has it."""
 
     observed: Expression
+    """The same figure, as an expression over the later table's columns."""
+
     median: Expression | None = None
+    """A number whose median over the units is the measure."""
 
 
 class Backtest(Model):
+    """A back-test names the later table that `comppop backtest` compares a run with.
+
+    The paths of its input files start at `--data`, or else beside this file.
+    """
+
     description: str = ""
+    """A few words on the later table, and on where it comes from."""
+
     geography: str = ZONE
+    """The geography of the population whose areas the tables list."""
+
     least_households: int = Field(default=200, ge=0)
+    """Areas that have fewer households than this in the base year are left out, and counted."""
+
     later: ZoneTable
+    """The table of what was observed in the run's last year."""
+
     earlier: Earlier | None = None
+    """An earlier table of ages. With it, a forecast by Hamilton and Perry's cohort-change ratios is scored too."""
+
     measures: dict[str, Observed] = Field(min_length=1)
+    """The figures to compare, by name."""

@@ -14,28 +14,79 @@ Share = Annotated[float, Field(ge=0, le=1)]
 
 
 class Term(Model):
-    """One predictor, as the survey and the population each have it."""
+    """One predictor of victimisation, as the survey and the population each have it.
+
+    An expression alone is short for `{ survey = "..." }`.
+    """
 
     survey: Expression
+    """The predictor, as an expression over the survey's columns."""
+
     population: Expression | None = None
+    """The same predictor in the population, if it is written differently there. It can read `household.`, `dwelling.`,
+    `building.` and `zone.`.
+    """
+
     numeric: bool = False
+    """Whether the predictor is a quantity with one coefficient. Otherwise each of its values is a category, and there
+    can be 200 of them.
+    """
+
     bands: list[BandLabel] = []
+    """The bands, such as `["16-24", "25+"]`, that make categories of a number."""
+
     place: bool | None = None
+    """Whether this term counts as place, and not as composition, in `sources.csv`. Without it, a term is of place if it
+    reads the dwelling, the building or the zone.
+    """
 
 
 class Crime(Model):
+    """One kind of crime. It has exactly one of `victim`, `count` and `incidents`.
+
+    A respondent whose outcome rests on a missing answer is left out, and a note gives how many.
+    """
+
     victim: Expression | None = None
+    """A test for whether the respondent was a victim."""
+
     count: Expression | None = None
+    """The number of times that the respondent was a victim. A count also gives estimates of incidence."""
+
     incidents: Expression | None = None
+    """A test on the rows of the file of incidents. Those that pass are counted for each respondent."""
+
     respondents: Expression | None = None
+    """A test for the survey's respondents who are exposed, in place of reading `where` on the survey."""
+
     quarters: bool = False
+    """Whether persons in group quarters are exposed too. Household surveys leave them out."""
+
     unit: Literal["persons", "households"] = "persons"
+    """Whether the crime befalls persons or households."""
+
     where: Expression = "true"
+    """A test for who is exposed in the population. It picks the respondents too, by the survey's own columns or by a
+    term that stands for them. A warning names a part that cannot be read there.
+    """
+
     adults: Expression | None = None
+    """The number of adults in each person's household, for a crime against households in a population that has only
+    persons. It divides the weights of the population and of the survey, so that the crime counts once for each
+    household.
+    """
+
     weight: Expression | None = None
+    """The respondents' weight for this crime, in place of the survey's `weight`."""
+
     family: Literal["logistic", "poisson", "negative-binomial"] = "logistic"
+    """The kind of regression. The Poisson and negative binomial ones need `count` or `incidents`."""
+
     terms: list[str] | None = None
+    """The names of the terms in this crime's model. Without it, all the scenario's terms are used."""
+
     groups: list[Expression] = []
+    """Expressions over the population to report the estimates by, such as `"tenure"`."""
 
     @model_validator(mode="after")
     def _one_outcome(self) -> Self:
@@ -46,40 +97,95 @@ class Crime(Model):
 
 
 class Incidents(Records):
-    """A file with a row for each incident, or for a series of so many `times`."""
+    """A file with a row for each incident, or for each series of incidents. The survey needs an `id`."""
 
     respondent: str
+    """The column that holds the `id` of the respondent in the survey."""
+
     times: Expression = "1"
+    """The number of incidents that a row stands for, such as `"min(n, 5)"` to cap a series."""
 
 
 class SurveyAreas(Model):
-    """Each respondent's area and, if the population has the same areas, which of its geographies they are."""
+    """The areas that the respondents live in, from which it is estimated how much places differ."""
 
     survey: Expression
+    """Each respondent's area. A random intercept for each area is fitted to the regression's residuals. These areas are
+    also the clusters, unless you name others.
+    """
+
     geography: str | None = None
+    """The geography of the population that has the same codes, if there is one. Each area's estimate then moves towards
+    its own respondents, and its interval narrows. Zones within a larger area still get `place_effect`.
+    """
 
 
 class AreaFile(Source):
+    """A file with a row for each area of one of the population's geographies."""
+
     geography: str = ZONE
+    """The geography whose areas the file lists."""
+
     zone: str | None = None
+    """The file's column of area codes. Without it, that column has the geography's name or, for zones, the name that
+    the build's spec gave it.
+    """
 
 
 class Recorded(AreaFile):
+    """A file of the crimes that the police recorded in each area.
+
+    The two sources count different things: offences where they happen, and victims where they live.
+    """
+
     types: dict[str, Expression] = {}
+    """Each type of recorded crime, with an expression over the file's columns for its count. Without it, each column of
+    numbers is a type. A type that has a crime's name is compared with that crime alone.
+    """
 
 
 class WhatIf(Model):
+    """One what-if. It has exactly one of `rebuild`, `set` and `factor`."""
+
     rebuild: str | None = None
+    """The spec that the population was built from. The population is built again with the changes in `tables`. The path
+    starts beside the scenario.
+    """
+
     tables: dict[str, dict[str, Annotated[float, Field(ge=0)]]] = {}
+    """With `rebuild`, factors on the cells that have a label, by the table's name and then by label, as in `tables.age
+    = { "65+" = 1.25 }`. Each zone's total is kept.
+    """
+
     set: dict[str, Expression] = {}
+    """New values for the population's columns, by name. It needs `route = "model"`, and warns if no term reads them."""
+
     factor: float | None = Field(default=None, ge=0)
+    """A factor on the risk of those who are treated. No risk goes above 1."""
+
     level: str | None = None
+    """With `set`, the level whose columns change. Without it, this is the population's first level."""
+
     where: Expression = "true"
+    """With `set` or `factor`, a test for the units that can be treated."""
+
     share: Share = 1.0
+    """With `set` or `factor`, the share of those units that are treated. They are chosen at random."""
+
     zones: Annotated[list[Label], listed] = []
+    """With `set` or `factor`, the zones or coarser areas to treat. Without any, all are treated."""
+
     worst: Share | None = None
+    """With `factor`, treats only this share of those zones: the ones with the highest prevalence."""
+
     crimes: Annotated[list[str], listed] = []
+    """With `factor`, the names of the crimes whose risk changes. Without any, all of them change."""
+
     displacement: Share = 0.0
+    """With `factor`, the share of the victims spared who are replaced by others. They go to the untreated in the same
+    zone and in those that touch it, in proportion to their risk. What those have no room for goes to the next ring of
+    zones. An untreated zone among many treated ones can therefore take a large share.
+    """
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -97,36 +203,126 @@ class WhatIf(Model):
 
 
 class OverTime(Model):
+    """Runs victimisation year by year inside the mobility model, into the folder `over_time/`.
+
+    It needs `route = "model"` and a population with all four levels. Its changes can only be of the kind `factor`.
+    """
+
     years: int = Field(default=5, ge=1, le=400)
+    """The number of years to simulate."""
+
     replicates: int = Field(default=4, ge=1, le=1000)
+    """The number of runs. Each uses another resample of the survey."""
+
     mobility: str | None = None
+    """The mobility scenario to run, which cannot have `markets`. The path starts beside this file. Without it, the
+    shipped defaults are used.
+    """
+
     repeat: float = Field(default=1.0, gt=0)
+    """The risk of last year's victims, relative to that of others like them. It shifts risk between units and adds
+    none, because the survey already includes repeat victims.
+    """
+
     against: Literal["no change", "mobility baseline"] = "no change"
+    """What the run is compared with. `"no change"` is the same run without this file's changes. `"mobility baseline"`
+    also uses the baseline of the mobility scenario, to show what a housing what-if does to crime.
+    """
+
     wish_to_move: Share = 0.0
+    """The chance that a victim's household looks for another home that year."""
 
 
 class CrimeScenario(Model):
+    """A crime scenario names a victimisation survey, the crimes to estimate, and any what-ifs.
+
+    It is read by `comppop crime` and `comppop rank-predictors`. The paths of its input files start at `--data`, or else
+    beside the file that names the survey. Its results are effects of composition and place under stated assumptions,
+    and not causal estimates.
+    """
+
     name: str = ""
+    """The study's name, which reports show. Without it, the study is named after the file."""
+
     description: str = ""
+    """A few words that are shown with the results. Say here what is generated or assumed."""
+
     baseline: str | None = None
+    """Another crime scenario, whose keys this one starts from. It can have no `[[change]]`. The comparison is always
+    with this scenario less its changes.
+    """
+
     seed: int = Field(default=0, ge=0)
+    """The seed of the resamples and of who is treated. `--seed` replaces it."""
+
     route: Literal["respondent", "model"] = "respondent"
+    """How the population gets its risk. `"model"` fits a weighted regression and gives expected outcomes.
+    `"respondent"` carries each drawn respondent's own outcome, as SimCrime does. That needs a population built from the
+    survey, and its map depends on the build's seed. If you leave this key out, `"model"` is used whenever every crime
+    has terms and the population has what they read.
+    """
+
     bootstrap: int = Field(default=200, ge=0, le=100_000)
+    """The number of resamples of the survey, from which the intervals come. 0 gives no intervals. `--bootstrap`
+    replaces it.
+    """
+
     few_respondents: float = 100
+    """Areas that have fewer effective respondents than this are flagged in the estimates."""
+
     survey: Sample
+    """The survey, with a row for each respondent. It can be left to the baseline."""
+
     survey_is_sample: bool = False
+    """Vouches that the survey is the sample that the population was built from, although the file has been edited
+    since. It is for `route = "respondent"`.
+    """
+
     months: float = Field(default=12, gt=0, le=1200)
+    """The period that the survey asks about. The estimates are for that period. A simulation converts it to a year,
+    taking periods to be independent.
+    """
+
     strata: Expression | None = None
+    """Each respondent's stratum in the survey's design. The resamples then follow the design, by Rao and Wu's
+    bootstrap.
+    """
+
     clusters: Expression | None = None
+    """Each respondent's cluster in the survey's design. The resamples then draw whole clusters."""
+
     areas: SurveyAreas | None = None
+    """The respondents' areas, from which the place effect is estimated and not assumed."""
+
     place_effect: float = Field(default=0.2, ge=0, le=5)
+    """How much zones are assumed to differ for reasons that the survey does not explain, as a standard deviation on the
+    logit scale. It widens each zone's interval.
+    """
+
     incidents: Incidents | None = None
+    """A file of the incidents that the respondents reported, for crimes that are given by `incidents`."""
+
     attributes: list[AreaFile] = []
+    """Files whose columns become attributes of the zones for this study, so that terms can read them as `zone.COLUMN`.
+    They can be at any geography of the population.
+    """
+
     recorded: Recorded | None = None
+    """Recorded crime to set beside the estimates. The report maps where the two disagree."""
+
     terms: dict[str, Annotated[Term, BeforeValidator(lambda v: {"survey": v} if isinstance(v, str) else v)]] = {}
+    """The predictors of victimisation, by name. Choose them by respondents, and never by police counts. `comppop
+    rank-predictors` says what each explains.
+    """
+
     crimes: dict[str, Crime] = Field(min_length=1)
+    """The crimes to estimate, by name. They can be left to the baseline."""
+
     change: list[WhatIf] = []
+    """The what-ifs. They are applied together, and compared with the baseline on the same resamples."""
+
     over_time: OverTime | None = None
+    """Also simulates victimisation year by year."""
 
     def terms_of(self, crime: Crime) -> dict[str, Term]:
         return {name: self.terms[name] for name in (self.terms if crime.terms is None else crime.terms)}

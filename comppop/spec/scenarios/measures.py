@@ -8,14 +8,27 @@ from comppop.spec.loading import Expression, Model
 
 
 class Measure(Model):
-    """Of the units that pass `where`: their count, or else the one other thing that is given."""
+    """A figure for each area. It counts the units that pass `where`, unless it has one of the keys after that."""
 
     level: Literal["persons", "households", "dwellings", "buildings"] = "persons"
+    """The level whose units are measured."""
+
     where: Expression = "true"
+    """A test for the units that are measured."""
+
     share: Expression | None = None
+    """A test. The measure is the share of the units that pass it."""
+
     mean: Expression | None = None
+    """A number whose mean over the units is the measure."""
+
     sum: Expression | None = None
+    """A number whose sum over the units is the measure."""
+
     segregation: Expression | None = None
+    """A test. The measure is the index of dissimilarity, over an area's zones, between the units that pass it and the
+    rest.
+    """
 
     @property
     def kinds(self) -> list[str]:

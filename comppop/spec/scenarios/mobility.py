@@ -28,15 +28,37 @@ _RANGES = {
 
 
 class RateTable(Model):
-    """An expression in `value`; or a figure for each label of `by`, in `values` or in a long `file`."""
+    """A rate gives a figure for each unit. It has exactly one of `value`, `values` and `file`.
+
+    A number or an expression alone is short for `{ value = ... }`. Besides columns, an expression can read `year`, the
+    parameters, `vacancy`, `normal_vacancy`, `median_income`, `rent_level` and `price_level`. A person also has
+    `in_couple` and `own_children`. A household has `event`, `person_count`, `income`, `children`, `head_age` and
+    `couple`, and a dwelling has `vacant`. Rates read the meanings of labels, such as `inactive`, and not your own
+    labels.
+    """
 
     value: Expression | None = None
+    """The figure, as a number or an expression."""
+
     by: Annotated[list[str], listed] = []
+    """The columns whose labels pick the figure. `values` needs exactly one. For a `file` without this key, they are all
+    its columns but that of the figures.
+    """
+
     values: dict[str, float] = {}
+    """The figure for each label or band of `by`, as in `{ "under 25" = 0.2, "25+" = 0.05 }`."""
+
     file: str | None = None
+    """A long file, with a column for each of `by` and a column of figures. The path starts beside the scenario."""
+
     column: str = "rate"
+    """The file's column of figures."""
+
     otherwise: float | None = None
+    """The figure for the units that the table has none for. Without it, such a unit is an error."""
+
     times: Expression | None = None
+    """An expression that the figure is multiplied by."""
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -51,38 +73,97 @@ Rate = Annotated[
 
 
 class Construction(Model):
+    """New housing, made of copies of buildings that the city has."""
+
     dwellings: int = Field(ge=1, le=10_000_000)
+    """The number of dwellings to add. With `markets`, it is shared out by the markets' dwellings."""
+
     like: Expression = "true"
+    """A test for the buildings to copy, such as `"dwelling_count >= 50"`. Those in the change's own zones are used if
+    any pass.
+    """
 
 
 class UtilityTerm(Model):
-    """Something more that counts in choosing a dwelling: a number `of` the dwelling, times a household's `weight`."""
+    """Something more that counts in the choice of a home. Its utility is `of` times `weight`.
+
+    A utility of 0.7 doubles the odds of a choice.
+    """
 
     of: Expression
+    """A number for each dwelling, such as `"zone.tram"`. A missing one counts as 0."""
+
     weight: Rate = RateTable(value="1")
+    """How much it counts, as a rate for each household. It becomes the rate `weight_NAME`, which a change can replace
+    or scale.
+    """
 
 
 class Targets(Model):
-    """What the baseline is calibrated to. The first three may differ by age, and `movers` by tenure too."""
+    """Known totals that the model calibrates itself to while it is anchored.
+
+    They belong to a baseline. A run warns of one that its last trial years missed by more than 5%.
+    """
 
     movers: Rate | None = None
+    """The share of those aged 1 and over who lived elsewhere a year ago. It may be a table by age and tenure. It tunes
+    `demand_change`.
+    """
+
     marriages: Rate | None = None
+    """The yearly chance that an unmarried adult marries. It may be a table by age. It tunes `marriage` and
+    `cohabitants_marry`.
+    """
+
     divorces: Rate | None = None
+    """The yearly chance that a married adult divorces. It may be a table by age. It tunes `divorce`."""
+
     moves_within: float | None = Field(default=None, gt=0, lt=1)
+    """The share of movers who lived in the city before. It tunes `in_migration` and `out_migration`."""
+
     five_year_stayers: float | None = Field(default=None, gt=0, lt=1)
+    """The share of those aged 5 and over who have not moved in five years. It tunes `mobility_spread`."""
+
     mean_distance: float | None = Field(default=None, gt=0)
+    """The mean length of a move within the city, in kilometres. It tunes `distance_decay`."""
 
 
 class Change(Model):
+    """Something that a scenario does differently, for some years and in some zones.
+
+    A run warns of a change that matches nothing.
+    """
+
     start: int | None = Field(default=None, alias="from")
+    """The first year in which the change is in force. Without it, that is the year after the base year."""
+
     until: int | None = None
+    """The last year in which it is in force. Without it, the change lasts to the end of the run."""
+
     zones: Annotated[list[Label], listed] = []
+    """The zones or coarser areas in which it is in force. Without any, it is for the whole city."""
+
     rates: dict[str, Rate] = {}
+    """Rates to use in place of the scenario's, by name."""
+
     scale: dict[str, Annotated[float, Field(ge=0)]] = {}
+    """Factors on rates, by name. A chance must still be from 0 to 1 afterwards. Those who arrive because of a zone's
+    `in_migration` look for a home near that zone.
+    """
+
     parameters: dict[str, float] = {}
+    """Parameters to use in place of the scenario's, by name. They hold for the whole city, so the change cannot have
+    `zones`.
+    """
+
     build: Construction | None = None
+    """Adds dwellings once, in the change's first year."""
+
     demolish: Expression | None = None
+    """A test for the dwellings to condemn once, in the change's first year. Each goes when it is empty."""
+
     set: dict[str, Expression] = {}
+    """New values for the zones' attributes, by name. They are given once, and go back after `until`."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -94,27 +175,95 @@ class Change(Model):
 
 
 class Scenario(Model):
+    """A mobility scenario says how `comppop simulate` ages and moves a city.
+
+    It starts from the shipped defaults, which are listed below, and then from its `baseline` if it names one. An empty
+    file is a valid scenario. The paths of its input files start beside it.
+    """
+
     name: str = ""
+    """The run's name, which reports show. Without it, the run is named after the file."""
+
     description: str = ""
+    """A few words that are shown with the results. Say here what is generated or assumed."""
+
     baseline: str | None = None
+    """Another scenario, which says what happens if nothing is done. This one takes its settings and adds to its
+    changes. The two are run on the same random numbers, and compared.
+    """
+
     years: int = Field(default=10, ge=1, le=400)
+    """The number of years to simulate. `--years` replaces it."""
+
     seed: int = Field(default=0, ge=0)
+    """The seed of the random numbers. A continued run keeps the seed that it had, and `--seed` replaces either."""
+
     replicates: int = Field(default=1, ge=1, le=1000)
+    """The number of runs, each with other random numbers. With more than one, the comparison with the baseline has 95%
+    intervals. `--replicates` replaces it.
+    """
+
     without: list[str] = []
+    """The names of the processes to leave out. `"moves"` stands for all that form households or move them."""
+
     columns: dict[str, dict[str, Expression]] = {}
+    """Expressions for the columns that the population lacks, by level and then by name, as in `columns.zones.tram =
+    "0"`. The level can also be `zones`.
+    """
+
     labels: dict[str, dict[str, Annotated[list[Label], listed]]] = {}
+    """What your own labels mean, by column and then by meaning, as in `labels.tenure.owned = ["mortgaged"]`. It is
+    needed only for those that the shipped `labels.toml` does not have.
+    """
+
     parameters: dict[str, float] = {}
+    """Parameters to use in place of the defaults, by name."""
+
     rates: dict[str, Rate] = {}
+    """Rates to use in place of the defaults, by name. A rate that you give is used as you give it, and the tuning of
+    the shipped ones works around it. So if a baseline doubles divorce, more couples form. To ask what more divorce
+    would do, put it in a `[[change]]`.
+    """
+
     align: dict[str, Annotated[int, Field(ge=0)] | dict[int, Annotated[int, Field(ge=0)]]] = {}
+    """Fixes the number of an event, by its rate's name. Give one number for every year, as in `death = 3500`, or a
+    table by year, as in `death = { 1997 = 3500 }`. For unions it counts those who look for a partner. Shortfalls go to
+    `alignment.csv`.
+    """
+
     change: list[Change] = []
+    """What the scenario does differently. The anchoring never pushes back against a change."""
+
     anchored: bool = True
+    """Whether the model tunes itself to the base year before the run, so that the baseline stays its own city. A
+    scenario shares its baseline's anchoring, so only the baseline can have this key.
+    """
+
     tune: Annotated[list[str], listed] = []
+    """The names of rates that you give, but that the anchoring should tune all the same. Only the baseline can have
+    this key.
+    """
+
     targets: Targets = Targets()
+    """Known totals to calibrate the model to. Only the baseline can have this key."""
+
     utility: dict[str, UtilityTerm] = {}
+    """Terms of your own in the choice of a home, by name."""
+
     control: list[Control] = []
+    """Official projections to follow. Several can hold at once. A scenario's controls replace its baseline's."""
+
     measures: dict[str, Measure] = {}
+    """Figures of your own, by name, to report for every area and year."""
+
     markets: str | None = None
+    """A geography, such as `"county"`, whose areas are each anchored and run as a housing market of their own. The
+    markets share the workers, and households still move between them. Choose areas that most moves stay within. The
+    result depends on this split, and never on the workers.
+    """
+
     every: int | None = Field(default=None, ge=1)
+    """Also stores the population of every Nth year, in `year-YYYY/`. `--every` replaces it."""
 
 
 def load_scenario(path: Path | None, depth: int = 0) -> Scenario:

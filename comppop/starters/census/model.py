@@ -25,111 +25,262 @@ Labels = Annotated[list[Label], listed]
 
 
 class Column(Model):
-    """The first of the `ways` whose columns the sample has is used. `{prices}` stands for the rise in prices."""
+    """A column that the recipe makes from those of the sample."""
 
     ways: Annotated[list[Recode | str], listed]
+    """Recodes or expressions that give the column. The first whose columns the sample has is used, so one recipe can
+    serve years with different codes. In an expression, `{prices}` stands for the rise in `prices` from the sample's
+    year to that of the tables.
+    """
+
     about: str = ""
+    """A comment to write above the column in the spec."""
+
     keep: bool = True
+    """Whether the column is stored in the population. A warning names a kept column that cannot be made."""
+
     required: bool = False
+    """Whether to stop if the column cannot be made."""
 
 
 class SampleFile(Model):
-    """A file is taken for this one if it `has` all these columns. `also` are read, but not by the recipe."""
+    """How to recognise a file of sample records among the downloads, and what to make of it."""
 
     about: str
+    """What the file is, for messages, such as `"the PUMS housing file"`."""
+
     has: list[str]
+    """The columns that identify it. A file is taken for this one if it has them all."""
+
     id: str
+    """The column that identifies each record. In the file of members, it is the column that holds the household's id.
+    """
+
     weight: str | None = None
+    """The column of sample weights, which can be one of `columns`. It is not used for members."""
+
     select: Expression | None = None
+    """A test that picks the rows to read. It is not used for members."""
+
     filter: Expression | None = None
+    """A test that a record must pass to be drawn. It is not used for members."""
+
     keep: list[str] = []
+    """The file's own columns to store in the population, where it has them."""
+
     also: list[str] = []
+    """Further columns that are only copied beside the spec, such as those that rates are estimated from."""
+
     columns: dict[str, Column] = {}
+    """The columns to make, by name and in order."""
 
 
 class Geography(Model):
-    """The pattern's last group is the plain code. `within` gives the length of each parent's code at its start."""
+    """One kind of area, such as a tract."""
 
     pattern: Pattern
+    """The pattern that a whole code of this kind matches. Its last group, if it has any, is the plain code."""
+
     within: dict[str, int] = {}
+    """The parents whose codes begin this one's, each with the length of its code, as in `{ county = 5 }`."""
 
 
 class Lookup(Model):
-    """`years` maps a word in the file's name to the first and last year of the samples that use its codes."""
+    """A file that gives the zones further parent areas, and that is used if it is among the downloads."""
 
     about: str
+    """What the file is, for messages."""
+
     geography: str
+    """The recipe's geography that has a row each in the file."""
+
     parents: dict[str, str]
+    """Each parent's name, with the file's column of its codes. A file is taken for this one if it has all these
+    columns.
+    """
+
     pool: dict[str, str] = {}
+    """A parent's name, with the sample's column that has the same codes. A zone then draws first on the records of its
+    own area.
+    """
+
     years: dict[str, tuple[int, int]] = {}
+    """For a word in the file's name, the first and last year of the samples that use its codes. The file is left out,
+    with a warning, for a sample of another year.
+    """
 
 
 class Quarters(Model):
+    """How the sample marks people in group quarters."""
+
     kind: str
+    """The sample's column that is text for a record of group quarters, and blank for a household."""
+
     otherwise: Expression
+    """A test for the records to draw if the downloads have no count of group quarters."""
 
 
 class Lines(Model):
-    """Something that reads columns of the census tables. Of those with one `topic`, the first that can is used.
-
-    `anchor` maps a column to a pattern for its label. It and the columns after it move to where that label is. Where
-    no label matches, they move by the first of the `shifts` that passes `check`.
-    """
+    """Something that reads columns of the census tables."""
 
     topic: str
+    """What it tells of, such as `"tenure"`. Of the entries that share a topic, the first that the downloads and the
+    sample allow is used.
+    """
+
     about: str
+    """What it is, for messages and for a comment in the spec."""
+
     check: Expression | None = None
+    """A test on the counts, which nine areas out of ten must pass for the entry to be used."""
+
     anchor: dict[str, Pattern] = Field(default={}, max_length=1)
+    """One column, with a pattern for its label, for a table whose lines move from year to year. That column and the
+    later lines move to where the label is.
+    """
+
     shifts: list[int] = [0]
+    """How many lines to try moving the columns by, in order, if no label matches `anchor`. The first that passes
+    `check` and `total` is used.
+    """
+
     unless: list[str] = []
+    """The topics that make this entry needless. It is passed over if one of them already has a table."""
 
 
 class Table(Lines):
-    """Each of the `runs` is a first column with its outer labels, and has a column for each of the `labels`."""
+    """A census table that becomes a table of the spec. The first topic sets the zones' totals."""
 
     of: Literal["members", "quarters"] | None = None
+    """What it counts in a sample of whole households, if not households: all persons, or those in group quarters."""
+
     everyone: bool = False
+    """Whether its counts include people in group quarters. A warning then says if there is no count of those."""
+
     where: Expression | None = None
+    """A test for whom the table covers, if that is not everyone."""
+
     by: Annotated[list[str], listed] = []
+    """The sample's columns that the table classifies."""
+
     runs: dict[str, Labels] = {}
+    """A short way to give consecutive columns. Each entry is a first column, with its labels for all but the last name
+    in `by`. It stands for one column for each of `labels`.
+    """
+
     labels: list[Label] = []
+    """The labels of the last name in `by`, in the order of the columns of each run."""
+
     columns: dict[str, Labels] = {}
+    """The label that each column stands for, or a list with one for each name in `by`. A column can also be a run,
+    `"A..F"`, or arithmetic, `"A + B"`.
+    """
+
     cells: dict[str, Expression] = {}
+    """A test on the sample for each column, in place of `by` and its labels."""
+
     total: str | None = None
+    """The column that the cells add up to. The table is used only if they do so in nine areas out of ten."""
+
     priority: float | None = None
+    """What an error in this table costs, against 1 for the other tables."""
+
     use: Literal["held-out"] | None = None
+    """With `"held-out"`, the build scores the table and does not fit it."""
 
 
 class Stock(Lines):
-    """The topic is a key of `[stock]`."""
+    """A value for the key of the spec's `[stock]` that its `topic` names, such as `vacant` or `seasonal`."""
 
     value: Expression
+    """The value, as a number or an expression over the columns of the census tables."""
 
 
 class Recipe(Model):
-    """Each of the `codes` is a set of columns that make up an area's code, with the width of each (0 for any)."""
+    """A recipe tells `comppop init --census` how to recognise one country's downloads, and what spec to write.
+
+    To make one, copy `us.toml` or `england-wales.toml` from the shipped `rules/recipes`, edit it, and give its path to
+    `--census`. Its patterns are regular expressions that ignore letter case.
+    """
 
     name: str
+    """The country's name, which begins the name of the spec."""
+
     description: str
+    """The description that the spec gets. Say here what is generated or assumed."""
+
     year: int | None = None
+    """The year of the tables, for when neither `--year` nor the names of their files give one. Without it, the sample's
+    year is used.
+    """
+
     level: Literal["households", "persons"]
+    """What the sample's records are."""
+
     sample: SampleFile
+    """The file of sample records."""
+
     members: SampleFile | None = None
+    """The file of the households' persons, for a sample of whole households. A baseline scenario is written only if
+    there is one.
+    """
+
     quarters: Quarters | None = None
+    """How the sample marks people in group quarters."""
+
     region: list[str] = []
+    """The names that the sample's column of regions, such as states, may have. Only the areas whose codes start with
+    one of the sample's regions are built.
+    """
+
     region_width: int = 0
+    """The number of digits in a region's code."""
+
     county_width: int = 0
+    """The number of digits in a county's whole code. With 0, the recipe takes no `--county`."""
+
     id_year: Pattern | None = None
+    """A pattern for the sample's ids, whose first group is the year of the record. The latest is the sample's year.
+    Without it, that year comes from the name of the file.
+    """
+
     prices: dict[int, float] = {}
+    """A price index for each year. It brings the sample's money to the year of the tables, through `{prices}` in the
+    sample's columns. A warning says if either year is absent.
+    """
+
     codes: list[dict[str, int]]
+    """The sets of columns that can make up an area's code. Each gives the width to pad its columns to, or 0 for any.
+    The first set that a file has is joined, in order.
+    """
+
     spellings: dict[Pattern, str]
+    r"""Patterns for the headers of the columns of counts, each with the name that the recipe knows such a column by.
+    The name can use the pattern's groups, as in `'\1'`.
+    """
+
     long: tuple[str, str] | None = None
+    """The two columns of a long table: the one that names the line, and the one that holds its count."""
+
     label_file: tuple[str, str] | None = None
+    """The two columns of a file of labels: the one that names the line, and the one that holds its label."""
+
     geographies: dict[str, Geography]
+    """The kinds of area, by name and with the finest first. The zones are the finest kind that has boundaries, or else
+    the finest, unless `--zones` names one.
+    """
+
     lookup: Lookup | None = None
+    """A file that gives further parent areas."""
+
     table: list[Table] = Field(min_length=1)
+    """The tables that can be fitted, with the best for each topic first."""
+
     stock: list[Stock] = []
+    """The ways to find vacant and seasonal dwellings, with the best for each topic first."""
+
     wanted: dict[str, str] = {}
+    """For each topic, what to ask the user for if it has no table."""
 
 
 def load_recipe(name: str | Path) -> Recipe:

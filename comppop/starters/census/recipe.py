@@ -29,15 +29,19 @@ def init_census(
     county: str | int | None = None,
     zones: str | None = None,
 ) -> Starter:
-    """Write `build.toml`, the data that it reads and, for a sample of whole households, `baseline.toml`.
+    """Write `build.toml` from a folder of census downloads, with the data that it reads.
+
+    For a sample of whole households it also writes `baseline.toml`, a mobility scenario with rates from the sample.
 
     Args:
         recipe: `"us"`, `"england-wales"`, or a recipe file of your own.
-        folder: The downloads, which are recognised by their columns.
+        folder: The downloads, unedited. They are recognised by their columns.
         out: The folder to write in. Nothing in it is replaced.
-        year: The last year of the tables. By default, the one in their files' names.
-        county: The code of one county to build.
-        zones: The geography to build, such as `"tract"`, if the folder has several.
+        year: The last year of the tables. By default, the one in their files' names, or else the recipe's or the
+            sample's.
+        county: The code of one county to build, such as `"50007"` or `"007"`.
+        zones: The kind of zone, such as `"tract"`, if the folder has several. By default, the finest that has
+            boundaries, or else the finest.
     """
     rules = load_recipe(recipe)
     found = read_downloads(Path(folder), rules)

@@ -32,8 +32,23 @@ def fetch(
 ) -> Starter:
     """Download the sample, tables and boundaries of a state or county, for `init_census` to read.
 
-    `key`, `mirror` and `cache` default to the variables CENSUS_API_KEY, COMPPOP_MIRROR and COMPPOP_CACHE.
-    A mirror is sent a key only if it is given here. With `refresh`, copies in the cache are not used.
+    It is tested against a local imitation of the Census Bureau's servers, and has not been run against the live ones.
+
+    Args:
+        country: Whose census to fetch. Only `us` is known.
+        out: The folder to write. It appears only when every file has arrived.
+        state: The state's name, postal code or FIPS code.
+        year: The last year of a five-year American Community Survey, from 2014.
+        county: A FIPS code of three or five digits. It limits the tables, while the sample and the boundaries cover the
+            state.
+        key: A Census API key. By default, the variable `CENSUS_API_KEY`. It is never written to a file or shown in a
+            message.
+        mirror: An address that stands in for both of the Bureau's hosts, with the same paths under it. By default, the
+            variable `COMPPOP_MIRROR`. A mirror is sent a key only if `key` is given.
+        cache: The folder where downloads are kept. By default, the variable `COMPPOP_CACHE`, or else
+            `comppop/downloads` in your user cache folder.
+        refresh: Whether to download again what the cache already has.
+        progress: A function to call with the name of a stage, how much of it is done, and how much there is.
     """
     import pooch
 

@@ -30,6 +30,12 @@ def init(
     """Write a commented spec that marks each guess. The notes say what each file is, or why it is not used.
 
     A table whose labels match nothing is written as comments, with its labels and the likely columns to fill in.
+
+    Args:
+        sample: The file of sample records.
+        tables: The folder that holds the census tables.
+        out: The spec to write, or a folder to write `build.toml` in. An existing file is not replaced.
+        level: What the records are, such as `persons`. By default, it is guessed from the files.
     """
     sample, folder, out = Path(sample), Path(tables), Path(out)
     out = out if out.suffix == ".toml" else out / "build.toml"
@@ -46,7 +52,7 @@ def init(
     notes = [*(f"{draft.name_of(path)} is {what}." for path, what in draft.uses.items()), *unused]
     errors = _errors(head + body, out) if draft.fitted else []
     if not draft.fitted:
-        mend = "Complete one that is marked FILL IN." if "# FILL IN" in body else "Add one: see docs/spec.md."
+        mend = "Complete one that is marked FILL IN." if "# FILL IN" in body else "Add one: see docs/reference/spec.md."
         errors = [f"no table is in use yet. {mend}"]
         if any(sheet.layout for sheet in found.sheets.values()):
             notes.append("If these are a census's own files, a recipe may know their codes: try comppop init --census.")

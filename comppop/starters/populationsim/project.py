@@ -26,9 +26,11 @@ def import_populationsim(
 ) -> Starter:
     """Turn a PopulationSim project into `build.toml` and a copy of its data. A repop run becomes `repop.toml`.
 
+    The notes name every setting that was not translated. The controls' Python is read, but never run.
+
     Args:
         source: The project's folder.
-        out: The folder to write.
+        out: The folder to write in. Nothing in it is replaced.
         configs: Its folders of settings, in the order of PopulationSim's `-c`. By default, `configs`.
         data: Its folders of data, in the order of PopulationSim's `-d`. By default, `data`.
         settings: The name of its settings file. By default, `settings.yaml`.

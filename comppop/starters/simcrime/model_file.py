@@ -18,7 +18,12 @@ _EQUAL = re.compile(r"([^,`]+),=,([^,]+)")
 
 
 def import_simcrime(source: str | Path, out: str | Path) -> Starter:
-    """Write `build.toml` and a copy of its data in `out`. The files that it names are sought beside the model file."""
+    """Turn a SimCrime model file into `build.toml` and a copy of its data.
+
+    Args:
+        source: The model file. The files that it names are sought beside it.
+        out: The folder to write in. Nothing in it is replaced.
+    """
     path, notes = Path(source), []  # type: ignore[var-annotated]
     places, areas, cells = _parse(path, notes)
     tables, sample, groups = (_found(place, path) for place in places)
