@@ -1,22 +1,31 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Each of these files marks that the package is installed with one extra.
+EXPLORE := $(VENV)/.installed-explore
+DOCS := $(VENV)/.installed-docs
 READY := $(VENV)/.installed
 LOWEST := .venv-lowest
 NEWEST := .venv-newest
 # pyenv's shim runs only a version that is selected.
 PYTHON312 ?= PYENV_VERSION=$$(pyenv versions --bare 2>/dev/null | grep '^3\.12\.' | tail -n 1) python3.12
 
-.PHONY: install demo test lint lowest newest-mesa benchmark
+.PHONY: install demo test lint reference docs lowest newest-mesa benchmark
 
 install: $(READY)
 
+$(VENV)/.installed-%: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+# The extra `dev` holds the other two.
 $(READY): pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
-	touch $@
+	touch $@ $(EXPLORE) $(DOCS)
 
-demo: $(READY)
+demo: $(EXPLORE)
 	$(BIN)/comppop demo --out out/demo
 
 test: $(READY)
@@ -27,6 +36,14 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+reference: $(DOCS)
+	$(BIN)/python -m tools.reference
+
+# Writes the manual to site/. A stale reference, a broken link or a broken anchor fails it.
+docs: $(DOCS)
+	$(BIN)/python -m tools.reference --check
+	$(BIN)/mkdocs build
 
 # Installs the lowest version that pyproject.toml allows of each dependency, and runs the demo on them.
 lowest:
