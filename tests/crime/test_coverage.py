@@ -1,4 +1,4 @@
-"""Intervals against generated truths in which places differ. Run it with -s for the table in docs/crime-methods.md."""
+"""Intervals against generated truths in which places differ. With -s it prints docs/figures/crime-intervals.md's table."""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,7 @@
-"""The US Census Bureau's addresses, and what a whole reply from each looks like. docs/fetch.md gives the sources."""
+"""The US Census Bureau's addresses, and what a whole reply from each looks like.
+
+docs/how-to/fetch-us-census-files.md gives the sources.
+"""
 
 import json
 import re
