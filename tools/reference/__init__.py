@@ -9,13 +9,14 @@ from tools.reference.schemas import schemas
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES, SCHEMAS = Path("docs/reference"), Path("comppop/schemas")
-_MARK = "<!-- Generated from the code by `make reference`. Edit the code, and not this page. -->\n\n"
+# This goes below the title, which MkDocs finds only on the first line.
+_MARK = "\n\n<!-- Generated from the code by `make reference`. Edit the code, and not this page. -->\n\n"
 
 
 def generated() -> dict[Path, str]:
     """The text of every generated file, by its path in the repository."""
     pages = {"python.md": python_page(), "commands.md": commands_page(), **key_pages()}
-    files = {PAGES / name: _MARK + text for name, text in pages.items()}
+    files = {PAGES / name: text.replace("\n\n", _MARK, 1) for name, text in pages.items()}
     return files | {SCHEMAS / name: text for name, text in schemas().items()}
 
 

@@ -49,8 +49,8 @@ _WORDS = {
 }
 _LEGEND = """\
 A key that is not listed here is refused. A *table* has names of your choice, as in `{ a = 1, b = 2 }`, and `NAME`
-stands for one of them. An *expression* is text in comppop's expression language, or a plain number or truth.
-A *label* is text or a number, and a *band* is a label such as `"0-4"` or `"85+"`.
+stands for one of them. An *expression* is text in [the expression language](../concepts/expressions.md), or a plain
+number or truth. A *label* is text or a number, and a *band* is a label such as `"0-4"` or `"85+"`.
 [Your editor can complete the keys](editors.md)."""
 _DISTRIBUTION = """\
 A *distribution* is a whole number, a band such as `"5-20"`, or a table from bands to weights, such as
@@ -181,14 +181,18 @@ def _mobility() -> list[str]:
         low, high = parameter_range(each.name)
         value = f"number from {low:g} to {high:g}<br>default `{each.value}`"
         rows.append([f"`{each.name}`", value, f"{each.meaning} Source: {each.source}."])
-    blocks = ["## Parameters", "These are the keys of `[parameters]`. Write 5% as 0.05."]
-    blocks += [table(["Key", "Value", "Meaning"], rows), "## Rates"]
-    blocks.append(
-        "These are the keys of `[rates]`, and of a change's `rates` and `scale`. Each is [a rate](#a-rate), and a "
-        "chance is for one year. `comppop init --copy mobility.toml` gives you a copy of the file that holds the "
-        "defaults, with the tables that it reads. That file says of itself:"
-    )
-    blocks.append(f"> {about_defaults()}")
+    blocks = [
+        "## The defaults",
+        "The default parameters and rates are in the shipped `mobility.toml`. `comppop init --copy mobility.toml` "
+        "gives you a copy, with the tables that it reads. The file explains the sources below in these words.",
+        f"> {about_defaults()}",
+        "## Parameters",
+        "These are the keys of `[parameters]`. Write 5% as 0.05.",
+        table(["Key", "Value", "Meaning"], rows),
+        "## Rates",
+        "These are the keys of `[rates]`, and of a change's `rates` and `scale`. Each is [a rate](#a-rate), and is "
+        "shown with its default. A chance is for one year.",
+    ]
     for group, rates in groupby(defaults("rates"), lambda rate: rate.group):
         title, _, about = group.partition(". ")
         blocks += [f"### {title}", about] if group else []
