@@ -28,7 +28,9 @@ $(READY): pyproject.toml
 demo: $(EXPLORE)
 	$(BIN)/comppop demo --out out/demo
 
+# Many tests start the command afresh, so the package is byte-compiled first.
 test: $(READY)
+	$(BIN)/python -m compileall -q comppop
 	$(BIN)/python -m pytest -n 2 --dist loadfile
 
 lint: $(READY)

@@ -1,4 +1,5 @@
 import pytest
+from filelock import FileLock
 from helpers import ROOT, SHARED, run, sorted_city, town_files, write
 from hypothesis import HealthCheck, settings
 
@@ -24,23 +25,34 @@ def town(town_folder):
 
 
 @pytest.fixture(scope="session")
-def demo_folder(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("demo") / "population"
-    run("demo", "--out", folder)
-    return folder
+def once(tmp_path_factory, request):
+    """Gives a named folder, which `make` fills for the first of the test processes to ask."""
+    root = tmp_path_factory.getbasetemp()
+    root = (root.parent if hasattr(request.config, "workerinput") else root) / "made-once"
+    root.mkdir(exist_ok=True)
+
+    def made(name, make):
+        with FileLock(root / f"{name}.lock"):
+            if not (root / f"{name}.done").exists():
+                make(root / name)
+                (root / f"{name}.done").touch()
+        return root / name
+
+    return made
 
 
 @pytest.fixture(scope="session")
-def case(tmp_path_factory):
-    """Gives the folder of a real case, built once."""
-    root = tmp_path_factory.mktemp("cases")
+def demo_folder(once):
+    return once("demo", lambda folder: run("demo", "--out", folder))
 
-    def built(name):
-        if not (root / name).exists():
-            comppop.build(ROOT / "scenarios" / name / "build.toml", root / name, data=SHARED / "data" / name)
-        return root / name
 
-    return built
+@pytest.fixture(scope="session")
+def case(once):
+    """Gives the folder of a real case."""
+    return lambda name: once(
+        name,
+        lambda folder: comppop.build(ROOT / "scenarios" / name / "build.toml", folder, data=SHARED / "data" / name),
+    )
 
 
 @pytest.fixture(scope="session")

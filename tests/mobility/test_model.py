@@ -14,8 +14,9 @@ BOOKS = {
 
 def test_thirty_years_keep_the_books_and_stay_plausible(demo_folder):
     model = comppop.MobilityModel(demo_folder)
-    for _ in range(30):
-        model.step()
+    for _ in range(6):
+        for _ in range(5):
+            model.step()
         homes = model.values("households", "dwelling_id")
         assert homes.is_unique and homes.index.is_unique and (homes > 0).all()
         assert model.values(

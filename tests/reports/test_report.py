@@ -56,7 +56,7 @@ def test_the_report_leads_with_the_verdict_the_map_and_the_people(browser, demo_
     page = opened(browser, demo_folder / "report.html")
     first = page.locator("article").first
     assert first.locator("h2").all_inner_texts()[:3] == ["Zones", "People and families", "Rules, declared and achieved"]
-    assert "2,000 of 120,041 parcels" in first.locator(".warnings").inner_text()
+    assert "2,000 of 120,041 parcels" in first.locator(".verdict .warning").first.inner_text()
     assert first.locator(".map svg").bounding_box()["y"] < page.viewport_size["height"]
     assert not first.locator("table:visible").count() and "SHA-256" not in first.inner_text()
 
