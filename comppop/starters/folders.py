@@ -61,4 +61,5 @@ def copy_shipped(name: str, out: str | Path = ".") -> Starter:
             f"data/{path.relative_to(data).as_posix()}": path.read_bytes() for path in data.rglob("*") if path.is_file()
         }
     write_new(Path(out), files)
-    return Starter(Path(out) / ("build.toml" if source.is_dir() else source.name), [])
+    first = "build.toml" if "build.toml" in files else min(name for name in files if name.endswith(".toml"))
+    return Starter(Path(out) / first, [])

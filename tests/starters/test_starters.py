@@ -40,6 +40,12 @@ def test_a_copied_scenario_has_its_data(tmp_path, name):
     assert "error" not in set(comppop.check(comppop.copy_shipped(name, tmp_path).path)["severity"])
 
 
+@pytest.mark.parametrize(("name", "first"), [("vermont", "apart.toml"), ("urm", "urm.toml")])
+def test_a_copy_names_a_file_that_it_wrote(tmp_path, name, first):
+    assert comppop.copy_shipped(name, tmp_path).path == tmp_path / first
+    assert (tmp_path / first).is_file()
+
+
 def test_a_copied_rule_file_has_its_tables(tmp_path):
     comppop.copy_shipped("mobility", tmp_path)
     assert {"mobility.toml", "death-rates.csv"} <= {path.name for path in tmp_path.iterdir()}
