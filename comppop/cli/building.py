@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import typer
 
 import comppop
-from comppop.cli.display import show_build, show_next, show_notes, show_table
+from comppop.cli.display import show_build, show_fit, show_next, show_notes
 from comppop.cli.options import Backend, Data, Folder, Out, Scheduler, Seed, SpecFile, Verbose, Workers, app
 from comppop.cli.progress import progress_bars
 from comppop.spec.shipped import shipped
@@ -159,10 +159,6 @@ def repopulate(
             progress=progress,
         )
     record = population.manifest["repopulations"][-1]
-    shown = ("level", "table", "total", "error", "adjusted_by", "error_adjusted")
-    show_table(
-        ["Level", "Table", "Total", "Absolute error", "Adjusted by", "Error after adjusting"],
-        [[row[name] for name in shown] for row in record["fit"]],
-    )
+    show_fit(record["fit"])
     show_notes(notes_of(record))
     print(f"\nWrote {counts_in_words(population)} to {out}")

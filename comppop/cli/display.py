@@ -2,7 +2,7 @@
 
 import math
 import shlex
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -109,12 +109,16 @@ def show_next(out: Path) -> None:
     print(f"Next: comppop explore {folder}, or comppop report {folder}")
 
 
-def _show_evidence(population: "Population") -> None:
+def show_fit(rows: Sequence[Mapping[str, object]]) -> None:
     numbers = ("total", "error", "adjusted_by", "error_adjusted")
     show_table(
         ["Level", "Table", "Total", "Absolute error", "Adjusted by", "Error after adjusting"],
-        [[row["level"], row["table"], *(row[name] for name in numbers)] for row in population.manifest["fit"]],
+        [[row["level"], row["table"], *(row[name] for name in numbers)] for row in rows],
     )
+
+
+def _show_evidence(population: "Population") -> None:
+    show_fit(population.manifest["fit"])
     if population.manifest["rules"]:
         rules = population.rules
         rules = rules.assign(rule=(rules["rule"] + ": " + rules["band"]).str.removesuffix(": "))

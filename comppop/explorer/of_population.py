@@ -19,8 +19,8 @@ from comppop.explorer.units import Recent, Units
 from comppop.expressions import evaluate_numbers, parse, parse_band
 from comppop.hierarchy import parent_of, weights_of
 from comppop.population import FLAG, QUARTERS, WEIGHT, Population, key, singular
+from comppop.reports.wording import AGE_BANDS
 
-_AGES = [*(f"{age}-{age + 4}" for age in range(0, 85, 5)), "85+"]
 _USUAL = (
     ("Mean age", "persons", "age"),
     ("Aged under 18", "persons", "age < 18"),
@@ -144,11 +144,11 @@ def _ages(part: Population) -> pd.DataFrame:
         return pd.DataFrame()
     exact = pd.api.types.is_numeric_dtype(part.persons[columns["age"]])
     by = ["age", "sex"] if "sex" in columns else ["age"]
-    counts = comppop.tabulate(part, "persons", by, bands={"age": _AGES} if exact else None).astype(
+    counts = comppop.tabulate(part, "persons", by, bands={"age": AGE_BANDS} if exact else None).astype(
         dict.fromkeys(by, str)
     )
     table = (counts if "sex" in counts else counts.assign(sex="persons")).pivot(index="age", columns="sex")["count"]
-    labels = dict.fromkeys([*(_AGES if exact else ()), *table.index])
+    labels = dict.fromkeys([*(AGE_BANDS if exact else ()), *table.index])
     order = sorted(labels, key=lambda label: band.low if (band := parse_band(label)) else np.inf)
     table = table.reindex(order).fillna(0)
     return table.astype(float if (table % 1).any(axis=None) else int).reset_index()

@@ -10,7 +10,7 @@ from comppop.expressions import evaluate_numbers, parse
 from comppop.grouping import sum_rows
 from comppop.hierarchy import geographies_of, rows_in, scope_of, weights_of, zone_rows
 from comppop.population import WEIGHT, Population
-from comppop.spec.export import PopulationSimFiles, SyntheticFile
+from comppop.spec.export import PopulationSimFiles, SyntheticFile, own_geographies
 from comppop.store.columns import column_names, read_column, read_runs
 
 Tables = dict[str, Iterable[pd.DataFrame]]
@@ -42,9 +42,9 @@ def _every_column(population: Population, level: str) -> Iterator[pd.DataFrame]:
             if name != "region"
         }
         ids = {"household_id": frame["household_id"]}
-        own = frame.drop(columns="hh_id", errors="ignore").rename(columns={"sample_id": "hh_id"})
-        own = own if level == "households" else frame
-        own = own.drop(columns=["zone", "person_id", "sample_id", "person_count", *areas, *ids], errors="ignore")
+        if level == "households":
+            frame = frame.drop(columns="hh_id", errors="ignore").rename(columns={"sample_id": "hh_id"})
+        own = frame.drop(columns=["zone", "person_id", "sample_id", "person_count", *areas, *ids], errors="ignore")
         yield pd.DataFrame(ids | areas if level == "households" else areas | ids).join(own)
 
 
@@ -55,8 +55,7 @@ class _Project:
         self.population, self.files = population, files
         self.fractional = WEIGHT in column_names(population, "households")
         self.tables = {table["name"]: table for table in population.manifest["spec"]["households"]["tables"]}
-        *coarser, finest = files.geographies
-        self.ours = {name: name + "_area" * (name in ("zone", "region")) for name in coarser} | {finest: "zone"}
+        self.ours = own_geographies(files.geographies)
         if absent := [name for name in self.ours.values() if name not in population.zones]:
             raise InputError(
                 f"there is no geography {listing(absent)}", "Mend 'geographies' in [export.populationsim]."

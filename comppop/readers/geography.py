@@ -9,7 +9,7 @@ from comppop.census import Areas
 from comppop.errors import InputError, listing
 from comppop.readers.files import Files
 from comppop.readers.lookups import read_parents
-from comppop.spec.build import Geography
+from comppop.spec.geography import Geography
 from comppop.spec.sources import REGION, ZONE
 
 

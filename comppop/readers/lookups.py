@@ -10,7 +10,7 @@ from comppop.expressions import Call, Node, evaluate, find_name, names, parse
 from comppop.expressions.columns import as_text
 from comppop.readers.files import Files
 from comppop.readers.sheet import Sheet
-from comppop.spec.build import Geography, Lookup
+from comppop.spec.geography import Geography, Lookup
 from comppop.spec.sources import ZONE
 
 

@@ -17,11 +17,11 @@ from comppop.population import Population, counts_in_words, key
 from comppop.reports import charts
 from comppop.reports.maps import Layer
 from comppop.reports.page import Part, Section
+from comppop.reports.wording import AGE_BANDS
 from comppop.store.columns import read_runs
 from comppop.store.populations import with_columns
 from comppop.validation.validation import Validation, validate
 
-_AGES = [*(f"{age}-{age + 4}" for age in range(0, 85, 5)), "85+"]
 _EXAMPLES, _MOST_RULES = 12, 15
 _MEASURES: tuple[tuple[str, str, str, dict[str, str]], ...] = (
     ("Mean age", "persons", "mean", {"mean": "age"}),
@@ -130,7 +130,7 @@ def _people(population: Population) -> Section | None:
         return None
     plots, gallery = {}, {}
     with contextlib.suppress(InputError):
-        table = population.tabulate("persons", ["age", "sex"], bands={"age": _AGES})
+        table = population.tabulate("persons", ["age", "sex"], bands={"age": AGE_BANDS})
         table = (
             table
             if table["count"][table["age"] == "(no band)"].sum() == 0

@@ -4,6 +4,9 @@ from typing import Any
 
 import pandas as pd
 
+# The bands of an age pyramid.
+AGE_BANDS = [*(f"{age}-{age + 4}" for age in range(0, 85, 5)), "85+"]
+
 
 def title(measure: str) -> str:
     return measure.replace("_", " ").capitalize()

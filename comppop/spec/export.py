@@ -6,6 +6,7 @@ from pydantic import AfterValidator, model_validator
 
 from comppop.errors import suggest
 from comppop.spec.loading import Label, Model
+from comppop.spec.sources import REGION, ZONE
 
 
 def _plain_name(name: str) -> str:
@@ -15,6 +16,12 @@ def _plain_name(name: str) -> str:
 
 
 FileName = Annotated[str, AfterValidator(_plain_name)]
+
+
+def own_geographies(geographies: list[str]) -> dict[str, str]:
+    """Our name for each of a project's geographies. The last is the zone, and no other may take a built-in name."""
+    *coarser, finest = geographies
+    return {name: name + "_area" * (name in (ZONE, REGION)) for name in coarser} | {finest: ZONE}
 
 
 class SyntheticFile(Model):

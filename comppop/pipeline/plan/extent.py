@@ -13,7 +13,7 @@ from comppop.readers.geography import read_attributes
 from comppop.readers.labels import mistyped
 from comppop.readers.lookups import own_codes, read_parents
 from comppop.readers.tables.counts import Counts
-from comppop.spec.build import Geography
+from comppop.spec.geography import Geography
 from comppop.spec.sources import REGION, ZONE, Table
 
 _PLACE = "geography.select"

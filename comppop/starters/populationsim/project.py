@@ -39,7 +39,7 @@ def import_populationsim(
     try:
         notes = untranslated(project)
         inputs = Inputs(project.data, notes)
-        texts = {name: spec_text(run, notes) for name, run in _runs(project, inputs, notes).items()}
+        texts = _specs(project, inputs, notes)
     except (KeyError, TypeError, AttributeError, ValueError) as error:
         problem = (
             f"the setting {error} is missing" if isinstance(error, KeyError) else f"a setting is malformed ({error})"
@@ -49,17 +49,17 @@ def import_populationsim(
         raise InputError(problem, mend, project.path) from None
     for text in texts.values():
         validated(tomllib.loads(text), Spec, project.path)
+    notes = list(dict.fromkeys(notes))
+    heading = "".join(f"{toml_comment(line)}\n" for line in ("Imported from a PopulationSim project.", *notes))
+    write_new(Path(out), {name: f"{heading}{text.rstrip()}\n".encode() for name, text in texts.items()} | inputs.copies)
     if "repop.toml" in texts:
         notes.append(f"To repopulate zones of a built city: comppop repopulate DIR {Path(out, 'repop.toml')} --out NEW")
-    notes = list(dict.fromkeys(notes))
-    told = (note for note in notes if not note.startswith("To repopulate"))
-    heading = "".join(f"{toml_comment(line)}\n" for line in ("Imported from a PopulationSim project.", *told))
-    write_new(Path(out), {name: f"{heading}{text.rstrip()}\n".encode() for name, text in texts.items()} | inputs.copies)
     return Starter(Path(out) / next(iter(texts)), notes)
 
 
-def _runs(project: Project, inputs: Inputs, notes: list[str]) -> dict[str, Run]:
-    settings, runs = project.settings, {}
+def _specs(project: Project, inputs: Inputs, notes: list[str]) -> dict[str, str]:
+    """The text of each run's spec, by the name of its file."""
+    settings, texts = project.settings, {}
     listed, steps = _listed(settings["input_table_list"]), (settings.get("repop") or {}).get("steps") or ()
     if "repop_setup_data_structures" in map(step_name, project.steps):
         # PopulationSim takes the seed from the base run's pipeline. Here it comes from the base run's settings.
@@ -68,22 +68,25 @@ def _runs(project: Project, inputs: Inputs, notes: list[str]) -> dict[str, Run]:
             if (folder / "settings.yaml").is_file():
                 listed = _listed(read_settings("settings.yaml", [folder]).get("input_table_list") or []) | listed
     else:
-        runs["build.toml"] = Run(project, inputs, listed, settings.get("control_file_name", "controls.csv"))
+        run = Run(project, inputs, listed, settings.get("control_file_name", "controls.csv"))
+        texts["build.toml"] = spec_text(run, notes)
     if steps:
         arguments = dict(_argument(part) for step in steps for part in step.partition(".")[2].split(";"))
         listed = listed | _listed(settings[arguments.get("table_list", "input_table_list")])
         mode = "add" if arguments.get("append", "false").lower() == "true" else "replace"
         run = Run(project, inputs, listed, settings.get("repop_control_file_name", "repop_controls.csv"), mode)
+        own: list[str] = []
         try:
-            # A project often keeps the example's repop settings without their files. Its base run still imports.
-            if runs:
-                spec_text(run, [])
-            runs["repop.toml"] = run
+            texts["repop.toml"] = spec_text(run, own)
         except InputError as error:
-            notes.append(Caution(f"Not translated: the repop run, because of {error}"))
+            # A project often keeps the example's repop settings without their files. Its base run still imports.
+            if not texts:
+                raise
+            own = [Caution(f"Not translated: the repop run, because of {error}")]
+        notes += own
     elif unused := [name for name in settings if str(name).startswith("repop")]:
         notes.append(f"Not translated, as no repop steps are listed: {', '.join(unused)}.")
-    return runs
+    return texts
 
 
 def _listed(entries: list[dict[str, Any]]) -> dict[str, dict[str, Any]]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from comppop.errors import Caution, InputError, listing, suggest
+from comppop.spec.export import own_geographies
 from comppop.starters.expression_text import column_name, quoted
 from comppop.starters.populationsim.controls import Control, read_controls, tables_of
 from comppop.starters.populationsim.inputs import PANDAS_MISSING, Input, Inputs
@@ -33,7 +34,7 @@ class Run:
         geographies = self.project.settings["geographies"]
         if name not in geographies:
             raise InputError(f"'{name}' is not among the geographies", suggest(name, geographies), self.project.path)
-        return "zone" if name == geographies[-1] else name + "_area" * (name in ("zone", "region"))
+        return own_geographies(geographies)[name]
 
 
 def spec_text(run: Run, notes: list[str]) -> str:
