@@ -9,7 +9,7 @@ from comppop.errors import InputError, listing
 from comppop.expressions import evaluate_numbers, parse
 from comppop.grouping import sum_rows
 from comppop.hierarchy import geographies_of, rows_in, scope_of, weights_of, zone_rows
-from comppop.population import WEIGHT, Population
+from comppop.population import CORE_LEVELS, WEIGHT, Population, key
 from comppop.spec.export import PopulationSimFiles, SyntheticFile, own_geographies
 from comppop.store.columns import column_names, read_column, read_runs
 
@@ -66,7 +66,8 @@ class _Project:
         zones, known = pd.Index(self.population.zones["zone"]), column_names(self.population, level)
         wanted = [name for name in file.columns if name not in (*self.files.from_seed, self.files.household_id)]
         # A sample's column that has the name of a key is stored with `sample_` before it.
-        stored = {name: f"sample_{name}" if f"sample_{name}" in known else name for name in wanted}
+        keys = ("zone", "sample_id", *map(key, CORE_LEVELS))
+        stored = {name: f"sample_{name}" if name in keys and f"sample_{name}" in known else name for name in wanted}
         if absent := [name for name, own in stored.items() if own not in known]:
             raise InputError(f"the {level} have no column {listing(absent)}", "Mend [export.populationsim] or 'keep'.")
         copies = self._copies() if self.files.integer_weight else None
@@ -74,9 +75,9 @@ class _Project:
             areas = self.areas[self.files.from_seed].take(zones.get_indexer(frame["zone"])).set_axis(frame.index)
             if copies is not None:
                 areas["integer_weight"] = frame["household_id"].map(copies)
-            key = frame["household_id"].rename(self.files.household_id)
+            ids = frame["household_id"].rename(self.files.household_id)
             own = pd.DataFrame({name: frame[column] for name, column in stored.items()}, frame.index)
-            yield pd.concat([key, areas, own] if level == "households" else [areas, key, own], axis=1)
+            yield pd.concat([ids, areas, own] if level == "households" else [areas, ids, own], axis=1)
 
     def table(self, name: str) -> pd.DataFrame:
         kind, geography = self.files.possible_tables()[name]

@@ -140,6 +140,14 @@ output_tables: {action: include, tables: [summary_BLOCK, BLOCK_weights]}
     )
 
 
+def test_a_column_called_id_is_exported_as_it_is(tmp_path):
+    output = "output_synthetic_population:\n  persons: {filename: p.csv, columns: [id, AGE]}\n"
+    people = "SERIAL,id,AGE\n1,180,80\n2,120,20\n3,135,35\n4,160,60\n"
+    comppop.export(built(tmp_path, "", output, people_csv=people), "populationsim", tmp_path / "o")
+    rows = pd.read_csv(tmp_path / "o/p.csv")
+    assert len(rows) == 60 and (rows["id"] == rows["AGE"] + 100).all()
+
+
 @pytest.mark.parametrize(("argument", "homes"), [("replace", 7), ("append", 37)])
 def test_a_repop_run(tmp_path, argument, homes):
     repop = f"""repop:
